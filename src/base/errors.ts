@@ -1,0 +1,43 @@
+/** Stable across releases, unlike the message. */
+export type ErrorCode = `ERR_${string}`;
+
+/** Every error that the library raises itself. Its message names the thing, the value and the way out. */
+export class PolyrhythmError extends Error {
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+
+  static {
+    // On the prototype, so that the stack starts with it and it is not an own field.
+    Object.defineProperty(this.prototype, 'name', { value: 'PolyrhythmError', writable: true, configurable: true });
+  }
+}
+
+const LONGEST_SHOWN = 80;
+
+/** A short description of any value for an error message. Never throws, and never breaks the line. */
+export function show(value: unknown): string {
+  switch (typeof value) {
+    case 'string':
+      return JSON.stringify(value.length > LONGEST_SHOWN ? `${value.slice(0, LONGEST_SHOWN)}…` : value);
+    case 'bigint':
+      return `${value}n`;
+    case 'function':
+      return 'a function';
+    case 'object':
+      if (value === null) return 'null';
+      return Array.isArray(value) ? 'an array' : 'an object';
+    default:
+      return String(value);
+  }
+}
+
+/** The message of whatever was thrown, which need not be an `Error`. */
+export function messageOf(thrown: unknown): string {
+  if (typeof thrown === 'string') return thrown;
+  const message = (thrown as { message?: unknown } | null | undefined)?.message;
+  return typeof message === 'string' ? message : show(thrown);
+}

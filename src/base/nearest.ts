@@ -1,0 +1,29 @@
+/** Longer words are cut, so that a huge one cannot make a suggestion slow. */
+const LONGEST_COMPARED = 64;
+
+/** The known name that takes the fewest edits to reach from `word`, ignoring case. */
+export function nearest(word: string, known: Iterable<string>): string | undefined {
+  const typed = word.slice(0, LONGEST_COMPARED).toLowerCase();
+  let best: string | undefined;
+  let fewestEdits = Infinity;
+  for (const name of known) {
+    const edits = editDistance(typed, name.toLowerCase());
+    if (edits < fewestEdits) [best, fewestEdits] = [name, edits];
+  }
+  return best;
+}
+
+/** Counts a swap of neighbours as one edit, since it is the commonest slip. */
+function editDistance(from: string, to: string): number {
+  const rows = [Array.from({ length: to.length + 1 }, (_, column) => column)];
+  for (let i = 1; i <= from.length; i++) {
+    const row = [i];
+    for (let j = 1; j <= to.length; j++) {
+      const replaced = rows[i - 1][j - 1] + (from[i - 1] === to[j - 1] ? 0 : 1);
+      const swappable = i > 1 && j > 1 && from[i - 1] === to[j - 2] && from[i - 2] === to[j - 1];
+      row.push(Math.min(replaced, rows[i - 1][j] + 1, row[j - 1] + 1, swappable ? rows[i - 2][j - 2] + 1 : Infinity));
+    }
+    rows.push(row);
+  }
+  return rows[from.length][to.length];
+}

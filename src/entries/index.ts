@@ -1,0 +1,2 @@
+export { PolyrhythmError, type ErrorCode } from '../base/errors.js';
+export type { Duration } from '../time/duration.js';

@@ -1,0 +1,12 @@
+/** What another thread needs to reach a shared object. It survives `postMessage`; `attach` brings it back to life. */
+export interface Handle<Target = SharedObject> {
+  /** The name of the object's class. */
+  readonly polyrhythm: string;
+  /** Never present: it carries the object's type to `attach`. */
+  readonly target?: Target;
+}
+
+/** An object whose state lives in shared memory, so that any number of threads can each hold a view of it. */
+export abstract class SharedObject {
+  abstract get handle(): Handle<this>;
+}

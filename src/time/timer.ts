@@ -1,0 +1,39 @@
+/** `setTimeout` treats anything longer as 1 ms. */
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+
+/** A one-shot timer on the real clock for time-outs. Unlike `setTimeout`, it is never early and takes any delay. */
+export class Timer {
+  readonly #dueAt: number;
+  readonly #fire: () => void;
+  #timeout: NodeJS.Timeout | undefined;
+
+  /** A delay of `Infinity` never fires and does not keep the process alive. */
+  constructor(delayMs: number, fire: () => void) {
+    this.#dueAt = performance.now() + delayMs;
+    this.#fire = fire;
+    if (delayMs !== Infinity) this.#arm(delayMs);
+  }
+
+  cancel(): void {
+    clearTimeout(this.#timeout);
+  }
+
+  /** Whether the timer keeps the process alive, which it does at first. */
+  keepAlive(keep: boolean): this {
+    if (keep) this.#timeout?.ref();
+    else this.#timeout?.unref();
+    return this;
+  }
+
+  #arm(delayMs: number): void {
+    const keep = this.#timeout?.hasRef() ?? true;
+    this.#timeout = setTimeout(() => this.#check(), Math.min(Math.ceil(delayMs), LONGEST_TIMEOUT_MS));
+    this.keepAlive(keep);
+  }
+
+  #check(): void {
+    const leftMs = this.#dueAt - performance.now();
+    if (leftMs > 0) this.#arm(leftMs);
+    else this.#fire();
+  }
+}

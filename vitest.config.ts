@@ -1,0 +1,19 @@
+import { defineConfig } from 'vitest/config';
+
+const LONG_TESTS = 'test/**/*.long.test.ts';
+
+export default defineConfig({
+  test: {
+    pool: 'forks',
+    maxWorkers: 2,
+    // Node loads the build itself, as it does for users and for the threads that the tests start.
+    server: { deps: { external: [/\/dist\//] } },
+    projects: [
+      {
+        extends: true,
+        test: { name: 'quick', include: ['test/**/*.test.ts'], exclude: [LONG_TESTS], testTimeout: 60_000 },
+      },
+      { extends: true, test: { name: 'long', include: [LONG_TESTS], testTimeout: 600_000 } },
+    ],
+  },
+});
