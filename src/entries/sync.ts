@@ -1,2 +1,4 @@
 export { PolyrhythmError, type ErrorCode } from '../base/errors.js';
 export type { Handle } from '../memory/shared-object.js';
+export * from '../memory/public.js';
+export * from '../sync/channels/public.js';
