@@ -10,3 +10,6 @@ export interface Handle<Target = SharedObject> {
 export abstract class SharedObject {
   abstract get handle(): Handle<this>;
 }
+
+/** Classes by the name in their handles. `attach` calls one with a `Region` as the only argument. */
+export type Kinds = Readonly<Record<string, new (...revived: never[]) => SharedObject>>;

@@ -1,1 +1,1 @@
-export {};
+export { attach } from '../attach.js';

@@ -1,0 +1,20 @@
+/**
+ * The one door to `Atomics`, and to whatever else makes the order of threads unpredictable.
+ *
+ * The interleaving checker swaps this module for one in which threads take turns. So a loop that waits for another
+ * thread calls `pause()` in each round, and a protocol that depends on time reads `now()`.
+ */
+import { availableParallelism } from 'node:os';
+import { performance } from 'node:perf_hooks';
+
+export const { add, and, compareExchange, exchange, load, notify, or, store, sub, wait, waitAsync } = Atomics;
+
+/** Tells the core that this is a spin loop. Node has the instruction from version 24. */
+export const pause: () => void = (Atomics as { pause?: () => void }).pause ?? (() => {});
+
+/** With one core, the thread that a spinner waits for cannot run meanwhile. */
+export const spinningCanPay: boolean = availableParallelism() > 1;
+
+export function now(): number {
+  return performance.now();
+}

@@ -1,0 +1,172 @@
+/**
+ * Which threads are alive.
+ *
+ * A thread's id is Node's own plus one. Node never reuses one, so an id means the same thread in every table and for
+ * ever, and 0 is free to mean nobody. A thread joins an object's table before it writes its id into that object, and an
+ * entry is cleared only once its thread can run no more. So an id that is not in the table is dead, for good.
+ *
+ * | ID  | DESCRIBED | meaning                                     |
+ * | --- | --------- | ------------------------------------------- |
+ * | 0   | any       | free                                        |
+ * | id  | other     | claimed; the rest is still the last owner's |
+ * | id  | id        | the rest describes this thread              |
+ *
+ * Deaths are learnt from the kernel (os-thread.ts) and from the `exit` event in the parent (threads.ts).
+ */
+import { PolyrhythmError } from '../base/errors.js';
+import { compareExchange, load, now, store } from './atomics.js';
+import { Line } from './layout.js';
+import { hasVanished, nodeThreadId, ownOsThread, type OsThread } from './os-thread.js';
+
+export const enum ThreadId {
+  NOBODY = 0,
+  /** An id fits in this many bits, which leaves three for flags in a word that stays positive. */
+  BITS = 28,
+  MASK = (1 << BITS) - 1,
+}
+
+/** The most threads that can be alive in one table. */
+export const MAX_THREADS = 1024;
+
+export const selfId: number = nodeThreadId + 1;
+
+const enum Header {
+  CREATOR = 0,
+  /** Entries are claimed from the front, and none beyond this many ever was. */
+  USED = 1,
+  SHARED_BELL = Line.WORDS,
+  WORDS = 2 * Line.WORDS,
+}
+
+const enum Entry {
+  ID,
+  DESCRIBED,
+  PARENT,
+  TID,
+  STARTED_AT,
+  WORDS,
+}
+
+const TABLE_BYTES = (Header.WORDS + MAX_THREADS * Entry.WORDS) * Int32Array.BYTES_PER_ELEMENT;
+const RECHECK_MS = 1;
+
+let osThread: OsThread | undefined;
+
+export class ThreadTable {
+  readonly buffer: SharedArrayBuffer;
+  readonly #words: Int32Array;
+  #hasJoined = false;
+  #nextCheckAt = 0;
+
+  constructor(buffer = new SharedArrayBuffer(TABLE_BYTES)) {
+    this.buffer = buffer;
+    this.#words = new Int32Array(buffer);
+    if (this.creator === ThreadId.NOBODY) this.#words[Header.CREATOR] = selfId;
+  }
+
+  static fits(buffer: SharedArrayBuffer): boolean {
+    return buffer.byteLength === TABLE_BYTES;
+  }
+
+  /** A thread makes at most one table, so this names it. */
+  get creator(): number {
+    return this.#words[Header.CREATOR];
+  }
+
+  /** A word that all objects of this table have in common, for a thread that must block on several at once. */
+  get commonWord(): [words: Int32Array, index: number] {
+    return [this.#words, Header.SHARED_BELL];
+  }
+
+  /** False when the table is full of live threads. Joining again is harmless. */
+  tryJoin(parentId: number): boolean {
+    this.#hasJoined ||= selfId <= ThreadId.MASK && (this.#find(selfId) !== undefined || this.#claim(parentId));
+    return this.#hasJoined;
+  }
+
+  join(parentId: number): this {
+    if (this.tryJoin(parentId)) return this;
+    throw new PolyrhythmError(
+      'ERR_TOO_MANY_THREADS',
+      `Shared objects serve ${MAX_THREADS} live threads, and ${ThreadId.MASK} in the life of a process. ` +
+        'End some threads, or reuse them.',
+    );
+  }
+
+  /** Whether the thread will never run again. It may ask the kernel, which takes some 20 µs: not for a fast path. */
+  isDead(id: number): boolean {
+    if (id === selfId) return false;
+    const entry = this.#find(id);
+    return entry === undefined || this.#clearIfVanished(entry, id);
+  }
+
+  /** As `isDead`, for a `tryX()` that may be called in a loop: for 1 ms after finding a thread alive, it says no. */
+  isDeadThrottled(id: number): boolean {
+    if (now() < this.#nextCheckAt) return false;
+    if (this.isDead(id)) return true;
+    this.#nextCheckAt = now() + RECHECK_MS;
+    return false;
+  }
+
+  /** Records that a thread has ended, and returns the threads that it started, which ended with it. */
+  bury(id: number): number[] {
+    const words = this.#words;
+    const children: number[] = [];
+    for (let entry = Header.WORDS, end = this.#end(); entry < end; entry += Entry.WORDS) {
+      const owner = load(words, entry + Entry.ID);
+      if (owner === id) compareExchange(words, entry + Entry.ID, id, ThreadId.NOBODY);
+      else if (this.#read(entry, owner, Entry.PARENT) === id) children.push(owner);
+    }
+    return children;
+  }
+
+  #end(): number {
+    return Header.WORDS + load(this.#words, Header.USED) * Entry.WORDS;
+  }
+
+  #find(id: number): number | undefined {
+    for (let entry = Header.WORDS, end = this.#end(); entry < end; entry += Entry.WORDS) {
+      if (load(this.#words, entry + Entry.ID) === id) return entry;
+    }
+    return undefined;
+  }
+
+  /** A field of the entry, or 0 unless it described this thread both before and after it was read. */
+  #read(entry: number, id: number, field: Entry): number {
+    if (id === ThreadId.NOBODY || load(this.#words, entry + Entry.DESCRIBED) !== id) return 0;
+    const value = load(this.#words, entry + field);
+    return load(this.#words, entry + Entry.ID) === id ? value : 0;
+  }
+
+  /** A wrong `startedAt` is read only from an entry that has been cleared, and then the thread is dead anyway. */
+  #clearIfVanished(entry: number, id: number): boolean {
+    const tid = this.#read(entry, id, Entry.TID);
+    if (!hasVanished({ tid, startedAt: load(this.#words, entry + Entry.STARTED_AT) })) return false;
+    compareExchange(this.#words, entry + Entry.ID, id, ThreadId.NOBODY);
+    return true;
+  }
+
+  #claim(parentId: number): boolean {
+    if (this.#claimFree(parentId)) return true;
+    for (let entry = Header.WORDS, end = this.#end(); entry < end; entry += Entry.WORDS) {
+      this.#clearIfVanished(entry, load(this.#words, entry + Entry.ID));
+    }
+    return this.#claimFree(parentId);
+  }
+
+  #claimFree(parentId: number): boolean {
+    const words = this.#words;
+    const { tid, startedAt } = (osThread ??= ownOsThread());
+    for (let index = 0; index < MAX_THREADS; index++) {
+      const entry = Header.WORDS + index * Entry.WORDS;
+      compareExchange(words, Header.USED, index, index + 1);
+      if (compareExchange(words, entry + Entry.ID, ThreadId.NOBODY, selfId) !== ThreadId.NOBODY) continue;
+      store(words, entry + Entry.PARENT, parentId);
+      store(words, entry + Entry.TID, tid);
+      store(words, entry + Entry.STARTED_AT, startedAt);
+      store(words, entry + Entry.DESCRIBED, selfId);
+      return true;
+    }
+    return false;
+  }
+}

@@ -1,0 +1,74 @@
+/**
+ * The waiting core. Every channel and lock describes what it waits for as a `Condition`, and hands that to `waitSync`
+ * (blocking.ts) or to `waitAsync` or a `WaitLine` (promised.ts). All of them run the same steps:
+ *
+ *     attempt → spin briefly → ┌ mark → attempt → park ┐
+ *                              └────── attempt ←───────┘
+ *
+ * Whoever makes the condition true does so first, and rings the bell second. Either the ringer sees the mark, or the
+ * attempt after the mark sees the change, so no wake-up is lost. A ring wakes every waiter and carries nothing, so a
+ * waiter that gives up or dies cannot swallow one that was meant for another.
+ *
+ * A thread can be killed between its change and its ring. So no waiter trusts the bell for ever: it also wakes by
+ * itself, on patrol, calls `recover`, and attempts again.
+ *
+ * A waiting method makes its first attempt itself, before it allocates anything:
+ *
+ * ```ts
+ * takeSync(options?: SyncWaitOptions): Item {
+ *   const timeoutMs = timeoutOf('takeSync()', options);
+ *   return this.tryTake() ?? waitSync(this.#hasItem, timeoutMs);
+ * }
+ *
+ * take(options?: WaitOptions): Promise<Item> {
+ *   return this.#line.wait(this.#hasItem, options);
+ * }
+ * ```
+ */
+import { PolyrhythmError } from '../../base/errors.js';
+import { formatMs } from '../../time/duration.js';
+import type { Spinner } from './spinner.js';
+
+/** A word to park on. `Bell` is the usual one; a lock may park on its own state word instead. */
+export interface ParkingSpot {
+  readonly words: Int32Array;
+  readonly index: number;
+  /** Announces a waiter, and returns the value to sleep on. The word must change before the waiter is notified. */
+  mark(): number;
+}
+
+export interface Condition<Result> {
+  /** The promise form of the method, for errors: `'receive()'`. */
+  readonly call: string;
+  /** Completes "waited 5ms for …". */
+  readonly awaited: string;
+  /** Read before each park, so they may change. The blocking form marks all, in order, but parks on the first. */
+  readonly spots: readonly ParkingSpot[];
+  /** Leave it out to park at once. */
+  readonly spinner?: Spinner;
+  /** The times between patrols, of which the last repeats. By default they depend on whether there is a `recover`. */
+  readonly patrolsMs?: readonly number[];
+  /** Takes what is awaited, or returns `undefined`. It never waits, may be called any number of times, and may throw. */
+  attempt(): Result | undefined;
+  /** Looks for dead threads that stand in the way. Called on patrol, and once more before a time-out. */
+  recover?(): void;
+  /** Called when a wait that has made an attempt ends without a result: the moment to leave a queue. */
+  abandon?(): void;
+}
+
+/** A killed ringer is rare, and an idle receiver is not. */
+const IDLE_PATROLS_MS = [1000];
+/** A dead owner is noticed soon, and a long wait for a live one still costs next to nothing. */
+const WATCHFUL_PATROLS_MS = [4, 16, 16, 64, 64, 250];
+
+export function patrolDelayMs(condition: Condition<unknown>, patrolsDone: number): number {
+  const delays = condition.patrolsMs ?? (condition.recover ? WATCHFUL_PATROLS_MS : IDLE_PATROLS_MS);
+  return delays[Math.min(patrolsDone, delays.length - 1)];
+}
+
+export function timedOut(call: string, { awaited }: Condition<unknown>, timeoutMs: number): PolyrhythmError {
+  return new PolyrhythmError(
+    'ERR_TIMEOUT',
+    `${call} waited ${formatMs(timeoutMs)} for ${awaited}, in vain. Try again, or give it a longer timeout.`,
+  );
+}

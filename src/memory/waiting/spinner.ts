@@ -1,0 +1,39 @@
+import { now, pause, spinningCanPay } from '../atomics.js';
+
+const enum Spin {
+  /** A little longer than it takes to wake a parked peer, or two threads that have both parked would stay so. */
+  LONGEST_US = 50,
+  ROUNDS_PER_CLOCK_READ = 64,
+  MOST_SKIPPED = 255,
+}
+
+/**
+ * Spins before a park, for as long as that pays. Each spin in vain doubles the number of waits that park at once, so
+ * a slow peer, or one that has no core because threads outnumber them, costs under a microsecond a wait.
+ */
+export class Spinner {
+  #penalty = 0;
+  #skipsLeft = 0;
+
+  spin<Result>(condition: { attempt(): Result | undefined }, limitMs: number): Result | undefined {
+    if (!spinningCanPay || limitMs === 0) return undefined;
+    if (this.#skipsLeft > 0) {
+      this.#skipsLeft--;
+      return undefined;
+    }
+    let until = 0;
+    do {
+      for (let round = 0; round < Spin.ROUNDS_PER_CLOCK_READ; round++) {
+        pause();
+        const result = condition.attempt();
+        if (result === undefined) continue;
+        this.#penalty >>= 1;
+        return result;
+      }
+      until ||= now() + Math.min(limitMs, Spin.LONGEST_US / 1000);
+    } while (now() < until);
+    this.#skipsLeft = this.#penalty;
+    this.#penalty = Math.min(2 * this.#penalty + 1, Spin.MOST_SKIPPED);
+    return undefined;
+  }
+}

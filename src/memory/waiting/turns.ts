@@ -1,0 +1,43 @@
+/** Promises that are resolved already never let the event loop turn, so a loop over them would starve all else. */
+import { setImmediate } from 'node:timers';
+import { now } from '../atomics.js';
+
+const enum Slice {
+  LONGEST_US = 1000,
+  /** While results come faster than this, the clock is read only for one in `STRIDE`. */
+  BRISK_US = 50,
+  STRIDE = 16,
+}
+
+let sliceEndsAt: number | undefined;
+let lastReadAt = 0;
+let unreadLeft = 0;
+let nextTurn: Promise<void> | undefined;
+let startNextTurn: (() => void) | undefined;
+
+/**
+ * A promise of a result that needed no parking. Once such results have kept the event loop from turning for a
+ * millisecond, they are held until it has. They always settle in the order of the calls.
+ */
+export function resolveFairly<Result>(result: Result): Promise<Result> {
+  if (--unreadLeft < 0) readClock();
+  return nextTurn === undefined ? Promise.resolve(result) : nextTurn.then(() => result);
+}
+
+function readClock(): void {
+  const time = now();
+  unreadLeft = time - lastReadAt < Slice.BRISK_US / 1000 ? Slice.STRIDE : 0;
+  lastReadAt = time;
+  if (sliceEndsAt === undefined) {
+    sliceEndsAt = time + Slice.LONGEST_US / 1000;
+    setImmediate(endSlice);
+  } else if (time > sliceEndsAt) {
+    nextTurn ??= new Promise((resolve) => (startNextTurn = resolve));
+  }
+}
+
+function endSlice(): void {
+  startNextTurn?.();
+  sliceEndsAt = nextTurn = startNextTurn = undefined;
+  unreadLeft = 0;
+}

@@ -1,0 +1,3 @@
+import type { Kinds } from '../../memory/shared-object.js';
+
+export const kinds: Kinds = {};
