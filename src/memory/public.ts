@@ -1,1 +1,1 @@
-export {};
+export type { SyncWaitOptions, WaitOptions } from './waiting/options.js';

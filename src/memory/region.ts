@@ -91,7 +91,8 @@ export class Region<Settings = undefined> {
   handleOf<Owner extends SharedObject>(owner: Owner): Handle<Owner> {
     const { buffer } = this.words;
     // Not before it is needed, because a weak reference holds its target until the event loop turns.
-    if (this.#id === undefined) remember((this.#id = `${idPrefix(this.#kind, buffer)}${ORIGIN}.${handlesMade++}`), owner);
+    if (this.#id === undefined)
+      remember((this.#id = `${idPrefix(this.#kind, buffer)}${ORIGIN}.${handlesMade++}`), owner);
     const handle: RegionHandle<Settings> = {
       polyrhythm: this.#kind,
       id: this.#id,
