@@ -1,0 +1,38 @@
+/** Turns plain values into bytes in a caller's memory, and back. `format.ts` describes the bytes. */
+import type { PolyrhythmError } from '../../base/errors.js';
+import { type ByReference, type Region, Size, Tag } from './format.js';
+import { Reader } from './reader.js';
+import { type Refusal, toError } from './refusal.js';
+import { Writer, writeNumber } from './writer.js';
+
+export { type ByReference, Failure, Region } from './format.js';
+
+let lastRefusal: Refusal | undefined;
+
+/**
+ * Writes `value` from `start`, and nothing at or past `end`. Returns the offset after it, or a `Failure`.
+ * Throws only what a getter in the value throws.
+ */
+export function encode(value: unknown, region: Region, start: number, end: number, byReference?: ByReference): number {
+  if (typeof value === 'number') return writeNumber(region, start, end, value);
+  const writer = new Writer(region, end, byReference);
+  const after = writer.value(value, start);
+  if (after < 0) lastRefusal = writer.refusal;
+  else if (writer.hasRepeats) region.bytes[start] |= Tag.HasRepeats;
+  return after;
+}
+
+/** Why `encode` has just returned `Failure.Refused`. `what` names the value, such as "The message". */
+export function refusalError(what: string): PolyrhythmError {
+  return toError(what, lastRefusal!);
+}
+
+/** The value at `start`, which shares no memory with the region. Its bytes must not change during the call. */
+export function decode(region: Region, start: number, byReference?: ByReference): unknown {
+  const tag = region.bytes[start];
+  if (tag === Tag.Int) return region.view.getInt32(start + Size.Tag, true);
+  const reader = new Reader(region, start + Size.Tag, byReference);
+  if (tag === Tag.Object) return reader.object();
+  if (tag & Tag.HasRepeats) reader.objects = [];
+  return reader.tagged(tag & ~Tag.HasRepeats);
+}

@@ -1,0 +1,60 @@
+/** The code that is generated for a shape in steady use. It handles numbers itself, so that none is boxed. */
+import { generate, quote } from '../generate.js';
+import { Size, Tag } from './format.js';
+import type { Reader } from './reader.js';
+import type { Writer } from './writer.js';
+
+/** Returns the offset after the last value, or a `Failure`. */
+export type WriteFields = (writer: Writer, object: object, at: number) => number;
+export type ReadFields = (reader: Reader) => object;
+
+export function compileWriter(keys: readonly string[]): WriteFields | undefined {
+  const steps = keys.map(
+    (key) => `
+      value = object[${quote(key)}];
+      if (typeof value !== 'number' || at > lastForNumber) {
+        at = writer.value(value, at);
+        if (at < 0) return writer.failedIn(at, ${quote(key)});
+      } else if ((value | 0) === value && (value !== 0 || 1 / value > 0)) {
+        view.setUint8(at, ${Tag.Int});
+        view.setInt32(at + ${Size.Tag}, value, true);
+        at += ${Size.TagAndWord};
+      } else {
+        view.setUint8(at, ${Tag.Double});
+        view.setFloat64(at + ${Size.Tag}, value, true);
+        at += ${Size.TagAndDouble};
+      }`,
+  );
+  return generate(`function writeFields(writer, object, at) {
+    const view = writer.region.view, lastForNumber = writer.end - ${Size.TagAndDouble};
+    let value;
+    ${steps.join('')}
+    return at;
+  }`);
+}
+
+export function compileReader(keys: readonly string[]): ReadFields | undefined {
+  const steps = keys.map(
+    (_, index) => `
+      let value${index};
+      tag = view.getUint8(at);
+      if (tag === ${Tag.Int}) {
+        value${index} = view.getInt32(at + ${Size.Tag}, true);
+        at += ${Size.TagAndWord};
+      } else if (tag === ${Tag.Double}) {
+        value${index} = view.getFloat64(at + ${Size.Tag}, true);
+        at += ${Size.TagAndDouble};
+      } else {
+        reader.at = at + ${Size.Tag};
+        value${index} = reader.tagged(tag);
+        at = reader.at;
+      }`,
+  );
+  return generate(`function readFields(reader) {
+    const view = reader.region.view;
+    let at = reader.at, tag;
+    ${steps.join('')}
+    reader.at = at;
+    return { ${keys.map((key, index) => `${quote(key)}: value${index}`).join(', ')} };
+  }`);
+}

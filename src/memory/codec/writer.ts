@@ -1,0 +1,148 @@
+import { type ByReference, Failure, Limit, type Region, Size, Tag } from './format.js';
+import { type Refusal, SEND_DATA, type Step } from './refusal.js';
+import { type Shape, shapeOf } from './shapes.js';
+import { writeString } from './strings.js';
+import { writeBigInt, writeInstance } from './write-instance.js';
+
+const enum Most {
+  /** Up to here, searching a list beats hashing. */
+  Listed = 24,
+}
+
+let messages = 0;
+
+export function writeNumber({ view }: Region, at: number, end: number, value: number): number {
+  if ((value | 0) === value && (value !== 0 || 1 / value > 0)) {
+    if (at + Size.TagAndWord > end) return Failure.NoRoom;
+    view.setUint8(at, Tag.Int);
+    view.setInt32(at + Size.Tag, value, true);
+    return at + Size.TagAndWord;
+  }
+  if (at + Size.TagAndDouble > end) return Failure.NoRoom;
+  view.setUint8(at, Tag.Double);
+  view.setFloat64(at + Size.Tag, value, true);
+  return at + Size.TagAndDouble;
+}
+
+/**
+ * Writes one message. A getter may encode another meanwhile, so no state of a message lives outside its writer.
+ * Each step takes an offset and returns the next one, or a `Failure`, which `value`, `tag` and `count` hand on.
+ */
+export class Writer {
+  readonly region: Region;
+  readonly end: number;
+  readonly byReference: ByReference | undefined;
+  readonly message = ++messages;
+  refusal: Refusal | undefined = undefined;
+  hasRepeats = false;
+  /** How many errors enclose the current value. In an error, what can never be sent becomes `undefined`. */
+  errorDepth = 0;
+  depth = 0;
+  /** Most messages hold one object, and need no list. */
+  first: object | undefined = undefined;
+  listed: object[] | undefined = undefined;
+  hashed: Map<object, number> | undefined = undefined;
+
+  constructor(region: Region, end: number, byReference: ByReference | undefined) {
+    this.region = region;
+    this.end = end;
+    this.byReference = byReference;
+  }
+
+  value(value: unknown, at: number): number {
+    if (at < 0) return at;
+    if (typeof value === 'string') return writeString(this.region, at, this.end, value);
+    if (typeof value === 'number') return writeNumber(this.region, at, this.end, value);
+    if (typeof value === 'object') return value === null ? this.tag(Tag.Null, at) : this.object(value, at);
+    if (typeof value === 'boolean') return this.tag(value ? Tag.True : Tag.False, at);
+    if (value === undefined) return this.tag(Tag.Undefined, at);
+    if (typeof value === 'bigint') return writeBigInt(this, value, at);
+    return this.errorDepth > 0 ? this.tag(Tag.Undefined, at) : this.refuse(`a ${typeof value}`, SEND_DATA);
+  }
+
+  tag(tag: Tag, at: number): number {
+    if (at < 0) return at;
+    if (at >= this.end) return Failure.NoRoom;
+    this.region.bytes[at] = tag;
+    return at + Size.Tag;
+  }
+
+  count(count: number, at: number): number {
+    if (at < 0) return at;
+    if (at + Size.Word > this.end) return Failure.NoRoom;
+    this.region.view.setUint32(at, count, true);
+    return at + Size.Word;
+  }
+
+  refuse(thing: string, advice: string): Failure {
+    this.refusal = { thing, advice, steps: [] };
+    return Failure.Refused;
+  }
+
+  /** Notes the way to a refused thing while the failure is handed outward. */
+  failedIn(failure: Failure, step: Step): Failure {
+    this.refusal?.steps.push(step);
+    return failure;
+  }
+
+  object(object: object, at: number): number {
+    if (this.first === undefined) this.first = object;
+    else {
+      const earlier = this.numberOf(object);
+      if (earlier >= 0) {
+        this.hasRepeats = true;
+        return this.count(earlier, this.tag(Tag.Repeat, at));
+      }
+    }
+    if (++this.depth > Limit.Depth) return this.refuse(`nested more than ${Limit.Depth} deep`, 'Flatten it.');
+    // Far quicker than asking for the prototype. Iterators pass it too, but they have no fields.
+    const shape = object.constructor === Object ? shapeOf(object) : undefined;
+    at =
+      shape !== undefined && shape.keys.length > 0 ? this.shaped(object, shape, at) : writeInstance(this, object, at);
+    this.depth--;
+    return at;
+  }
+
+  shaped(object: object, shape: Shape, at: number): number {
+    at = shape.spelledIn === this.message ? this.pointBack(shape, at) : this.spell(shape, at);
+    if (at < 0) return at;
+    if (shape.write !== undefined) return shape.write(this, object, at);
+    shape.countSlowWrite();
+    for (const key of shape.keys) {
+      at = this.value((object as Record<string, unknown>)[key], at);
+      if (at < 0) return this.failedIn(at, key);
+    }
+    return at;
+  }
+
+  private pointBack(shape: Shape, at: number): number {
+    return this.count(at + Size.Tag - shape.spelledAt, this.tag(Tag.ObjectAgain, at));
+  }
+
+  private spell(shape: Shape, at: number): number {
+    const { words } = shape;
+    const { view } = this.region;
+    const first = at + Size.Tag;
+    const after = first + words.length * Size.Word;
+    if (after > this.end) return Failure.NoRoom;
+    view.setUint8(at, Tag.Object);
+    for (let i = 0; i < words.length; i++) view.setInt32(first + i * Size.Word, words[i], true);
+    shape.spelledIn = this.message;
+    shape.spelledAt = first;
+    return after;
+  }
+
+  /** The number of an object that was met before. A new one gets the next number, and the answer is -1. */
+  private numberOf(object: object): number {
+    const { hashed } = this;
+    if (hashed !== undefined) {
+      const earlier = hashed.get(object);
+      if (earlier === undefined) hashed.set(object, hashed.size);
+      return earlier ?? -1;
+    }
+    const listed = (this.listed ??= [this.first!]);
+    for (let i = 0; i < listed.length; i++) if (listed[i] === object) return i;
+    if (listed.push(object) > Most.Listed) this.hashed = new Map(listed.map((each, index) => [each, index]));
+    return -1;
+  }
+}
