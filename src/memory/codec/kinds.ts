@@ -86,3 +86,21 @@ export function defineField(object: object, key: string, value: unknown, enumera
   if (enumerable && !(key in object)) (object as Record<string, unknown>)[key] = value;
   else Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
 }
+
+/** No holes and no named fields. Counts values rather than keys, which would turn every index into a string. */
+export function isRegular(array: unknown[]): boolean {
+  if (Object.values(array).length !== array.length) return false;
+  // As many named fields as holes would pass that count.
+  return !array.includes(undefined) || Object.keys(array).at(-1) === String(array.length - 1);
+}
+
+export function isDetached(buffer: ArrayBufferLike): boolean {
+  if (buffer.byteLength > 0) return false;
+  try {
+    // Node 20 has no `detached`.
+    new Uint8Array(buffer);
+    return false;
+  } catch {
+    return true;
+  }
+}

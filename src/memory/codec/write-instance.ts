@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { takeApart } from './error-parts.js';
 import { Failure, Size, Tag } from './format.js';
-import { className, Kind, kindOf } from './kinds.js';
+import { className, isDetached, isRegular, Kind, kindOf } from './kinds.js';
 import { mapStep, SEND_DATA, setStep, type Step } from './refusal.js';
 import { shapeOf } from './shapes.js';
 import type { Writer } from './writer.js';
@@ -75,13 +75,6 @@ function writeArray(writer: Writer, array: unknown[], at: number): number {
   return writeEntries(writer, array, writer.count(array.length, writer.tag(Tag.IrregularArray, at)));
 }
 
-/** Counts values rather than keys, which would turn every index into a string. */
-function isRegular(array: unknown[]): boolean {
-  if (Object.values(array).length !== array.length) return false;
-  // As many named fields as holes would pass that count.
-  return !array.includes(undefined) || Object.keys(array).at(-1) === String(array.length - 1);
-}
-
 function writeMap(writer: Writer, map: Map<unknown, unknown>, at: number): number {
   const keysAndValues: unknown[] = [];
   Map.prototype.forEach.call(map, (value, key) => keysAndValues.push(key, value));
@@ -120,17 +113,6 @@ function writeArrayBuffer(writer: Writer, buffer: ArrayBuffer, at: number): numb
   if (isDetached(buffer)) return refuseDetached(writer);
   at = writer.value(buffer.resizable ? buffer.maxByteLength : undefined, writer.tag(Tag.ArrayBuffer, at));
   return writeBytes(writer, new Uint8Array(buffer), at);
-}
-
-function isDetached(buffer: ArrayBufferLike): boolean {
-  if (buffer.byteLength > 0) return false;
-  try {
-    // Node 20 has no `detached`.
-    new Uint8Array(buffer);
-    return false;
-  } catch {
-    return true;
-  }
 }
 
 function refuseDetached(writer: Writer): number {
