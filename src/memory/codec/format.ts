@@ -95,8 +95,10 @@ export class Region {
   readonly view: DataView;
 
   constructor(buffer: ArrayBufferLike) {
+    // With no length, a view of a growable buffer follows its growth, and every access is many times slower.
+    const { byteLength } = buffer;
     this.buffer = buffer;
-    this.bytes = Buffer.from(buffer);
-    this.view = new DataView(buffer);
+    this.bytes = Buffer.from(buffer, 0, byteLength);
+    this.view = new DataView(buffer, 0, byteLength);
   }
 }

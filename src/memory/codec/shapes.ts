@@ -11,7 +11,7 @@ import { isLatin1 } from './strings.js';
 
 const enum Most {
   Keys = 64,
-  KeyLength = 64,
+  KeyLength = 80,
   /** Past these a cache starts afresh, so that keys made from data cannot fill the heap. */
   Branches = 16_384,
   KnownShapes = 2048,

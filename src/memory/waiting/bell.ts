@@ -21,13 +21,13 @@ const enum Bit {
 export class Bell implements ParkingSpot {
   readonly words: Int32Array;
   readonly index: number;
-  readonly #relay: Bell | undefined;
+  readonly relay: Bell | undefined;
 
   /** Keep the word off any line that is written often: every ring reads it. */
   constructor(words: Int32Array, index: number, relay?: Bell) {
     this.words = words;
     this.index = index;
-    this.#relay = relay;
+    this.relay = relay;
   }
 
   mark(): number {
@@ -51,7 +51,7 @@ export class Bell implements ParkingSpot {
     const found = compareExchange(words, index, marked, ((marked | Bit.MARKS) + 1) | 0);
     if (found === marked) {
       notify(words, index);
-      if ((marked & Bit.RELAYED) !== 0) this.#relay?.ring();
+      if ((marked & Bit.RELAYED) !== 0) this.relay?.ring();
     } else if ((found ^ marked) === Bit.RELAYED) {
       // Only a mark was added. Any other change is another thread's ring, which wakes the same waiters.
       this.#wake(found);

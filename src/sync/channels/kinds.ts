@@ -1,3 +1,5 @@
 import type { Kinds } from '../../memory/shared-object.js';
+import { Channel } from './channel.js';
+import { Signal } from './signal.js';
 
-export const kinds: Kinds = {};
+export const kinds: Kinds = { Channel, Signal };

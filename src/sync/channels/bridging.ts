@@ -1,0 +1,73 @@
+/** What it takes to keep a channel or a signal in step with a twin in another process. */
+import { MAX_THREADS, selfId, ThreadId } from '../../memory/thread-table.js';
+import type { WaitOptions } from '../../memory/waiting/options.js';
+import { waitAsync } from '../../memory/waiting/promised.js';
+import type { Channel } from './channel.js';
+import { takePlace, type Hub } from './hub.js';
+import { Outlet } from './outlet.js';
+import { Receiver } from './receiver.js';
+import { withPlacesForBridge, type ChannelOptions, type SignalOptions } from './settings.js';
+import type { Signal } from './signal.js';
+
+/** Plain data. The twin has one more place at each end, for the thread that serves it. */
+export function channelTwinOptions(channel: Channel): ChannelOptions {
+  return withPlacesForBridge(channel.hub.options);
+}
+
+export function signalTwinOptions({ options }: Signal): SignalOptions {
+  return { ...options, writers: Math.min(options.writers + 1, MAX_THREADS) };
+}
+
+/** Receives only what other threads have sent. It takes a place at both ends: call it before any other thread sends. */
+export function outletOfOthers({ hub }: Channel): Outlet<unknown> {
+  return new Outlet(hub, takePlace(hub.senders, 'senders'));
+}
+
+/** Whether any other thread has ever tried to receive. */
+export function hasOtherReceiver({ hub: { receivers } }: Channel): boolean {
+  const owners = Array.from({ length: Math.min(receivers.count, 2) }, (_, place) => receivers.owner(place));
+  return owners.some((owner) => owner !== ThreadId.NOBODY && owner !== selfId);
+}
+
+export function whenOtherReceiver(channel: Channel, options: WaitOptions): Promise<true> {
+  return when(channel.hub, 'a receiver', () => hasOtherReceiver(channel), options);
+}
+
+/** Resolves at the close, whether or not messages still wait. */
+export function whenClosed({ hub }: Channel, options: WaitOptions): Promise<true> {
+  return when(hub, 'close()', () => hub.isClosed(), options);
+}
+
+export function closeReason({ hub }: Channel): unknown {
+  return hub.reason();
+}
+
+/** Takes no place among the receivers. */
+export function isEmpty({ hub }: Channel): boolean {
+  return new Receiver(hub).isEmpty();
+}
+
+/** A signal's value with its version. Versions can only be compared for equality; 0 is that of no value. */
+export interface Versioned {
+  readonly value: unknown;
+  readonly version: number;
+}
+
+/** Sets the signal, and returns the version. */
+export function setVersioned({ latest }: Signal, value: unknown): number {
+  return latest.write(value);
+}
+
+/** The latest value, once its version is not this one. */
+export function nextVersioned({ latest }: Signal, version: number, options: WaitOptions): Promise<Versioned> {
+  const change = latest.newerThan(version, 'changed()');
+  const attempt = (): Versioned | undefined => {
+    const value = change.attempt();
+    return value === undefined ? undefined : { value, version: latest.stampRead };
+  };
+  return waitAsync({ ...change, attempt }, options);
+}
+
+function when({ eventBell }: Hub, awaited: string, holds: () => boolean, options: WaitOptions): Promise<true> {
+  return waitAsync({ call: 'A bridge', awaited, spots: [eventBell], attempt: () => holds() || undefined }, options);
+}

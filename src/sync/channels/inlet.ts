@@ -1,0 +1,77 @@
+import { waitSync } from '../../memory/waiting/blocking.js';
+import type { Condition } from '../../memory/waiting/condition.js';
+import type { Limits } from '../../memory/waiting/options.js';
+import { WaitLine } from '../../memory/waiting/promised.js';
+import { Spinner } from '../../memory/waiting/spinner.js';
+import { resolveFairly } from '../../memory/waiting/turns.js';
+import type { Hub } from './hub.js';
+import { Sender } from './sender.js';
+
+/** Every way to send, on one thread. A send never overtakes one that was called earlier and still waits. */
+export class Inlet {
+  readonly #hub: Hub;
+  readonly #sender: Sender;
+  readonly #line = new WaitLine();
+  readonly #spinner = new Spinner();
+
+  constructor(hub: Hub) {
+    this.#hub = hub;
+    this.#sender = new Sender(hub);
+  }
+
+  trySend(value: unknown): boolean {
+    if (!this.#isMyTurn() || !this.#sender.send(value)) return false;
+    this.#hub.messageBell.ring();
+    return true;
+  }
+
+  send(value: unknown, limits: Limits): Promise<void> {
+    if (this.#line.isEmpty && this.trySend(value)) return resolveFairly(undefined);
+    // Written down now, so that the caller may change the value while the send waits.
+    const bytes = new Uint8Array(this.#hub.payload.stage(value));
+    const room = this.#room(() => this.#trySendStaged(bytes));
+    return this.#line.wait(room, limits).then(() => {});
+  }
+
+  sendSync(value: unknown, timeoutMs: number): void {
+    if (this.trySend(value)) return;
+    const bytes = this.#hub.payload.stage(value);
+    waitSync(
+      this.#room(() => this.#isMyTurn() && this.#trySendStaged(bytes)),
+      timeoutMs,
+    );
+  }
+
+  sendMany(values: ArrayLike<unknown>): number {
+    if (!this.#isMyTurn()) return 0;
+    let count = 0;
+    try {
+      while (count < values.length && this.#sender.send(values[count])) count++;
+    } catch (error) {
+      // The count must reach the caller, whose next call starts with this value and gets the error.
+      if (count === 0) throw error;
+    }
+    if (count > 0) this.#hub.messageBell.ring();
+    return count;
+  }
+
+  #isMyTurn(): boolean {
+    return this.#line.isEmpty || this.#line.advance();
+  }
+
+  #trySendStaged(bytes: Uint8Array): boolean {
+    if (!this.#sender.sendStaged(bytes)) return false;
+    this.#hub.messageBell.ring();
+    return true;
+  }
+
+  #room(trySend: () => boolean): Condition<true> {
+    return {
+      call: 'send()',
+      awaited: 'room in the channel',
+      spots: [this.#hub.roomBell],
+      spinner: this.#spinner,
+      attempt: () => trySend() || undefined,
+    };
+  }
+}

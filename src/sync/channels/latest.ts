@@ -1,0 +1,147 @@
+/**
+ * The latest value of a signal. Each writing thread has two slots. It fills one that is not current, and then points
+ * CURRENT at it, with a version one higher. A reader copies the slot and then checks that CURRENT has not changed. So
+ * nobody waits for a writer, and one that is killed leaves the last value whole.
+ */
+import { PolyrhythmError } from '../../base/errors.js';
+import { compareExchange, load, or } from '../../memory/atomics.js';
+import { Line, roundUp } from '../../memory/layout.js';
+import { Places } from '../../memory/places.js';
+import { Region } from '../../memory/region.js';
+import { Bell } from '../../memory/waiting/bell.js';
+import type { Condition } from '../../memory/waiting/condition.js';
+import { Arena, outOfMemory, type Memory } from './arena.js';
+import { takePlace } from './hub.js';
+import { fixedBytesOf, Payload } from './payload.js';
+import { powerAbove, type Settled, type SignalOptions } from './settings.js';
+
+export interface SignalSettings {
+  readonly options: Settled<SignalOptions>;
+  readonly arena: SharedArrayBuffer;
+}
+
+const enum Word {
+  /** The version in the high bits and the slot in the low ones. Slots count from 1, so 0 means no value. */
+  CURRENT,
+  BELL = Line.WORDS,
+  ARENA_USED,
+  /** The offset of each slot in the arena, then the places of the writers. */
+  SLOTS = 2 * Line.WORDS,
+}
+
+/** A slot starts with the length of its value. */
+const VALUE_AT = 8;
+/** Other processors may move a plain read past a later atomic load, though not past an atomic write. */
+const LOADS_KEEP_ORDER = process.arch === 'x64';
+
+export class Latest {
+  /** The stamp of the value that `read` last gave. */
+  stampRead = 0;
+  readonly #bell: Bell;
+  readonly #words: Int32Array;
+  readonly #arena: Arena;
+  readonly #payload: Payload;
+  readonly #writers: Places;
+  readonly #slotBytes: number;
+  readonly #slotMask: number;
+  #memory: Memory;
+  #ownSlot = 0;
+  #isWriting = false;
+
+  constructor({ words, threads, settings: { options, arena } }: Region<SignalSettings>) {
+    this.#bell = new Bell(words, Word.BELL);
+    this.#words = words;
+    this.#arena = new Arena(arena, words, Word.ARENA_USED);
+    this.#payload = new Payload("A signal's value", options.type, options.maxMessageBytes);
+    this.#writers = new Places(threads, words, Word.SLOTS + slotCount(options), options.writers);
+    this.#slotBytes = slotBytes(options);
+    this.#slotMask = powerAbove(slotCount(options)) - 1;
+    this.#memory = this.#arena.memory();
+  }
+
+  static createRegion(options: Settled<SignalOptions>): Region<SignalSettings> {
+    const arena = Arena.reserve(2 * slotCount(options) * slotBytes(options));
+    return Region.create('Signal', Word.SLOTS + slotCount(options) + options.writers, { options, arena });
+  }
+
+  /** Differs after each `write`, and is 0 before the first. */
+  stamp(): number {
+    return load(this.#words, Word.CURRENT);
+  }
+
+  read(): unknown {
+    const words = this.#words;
+    for (let stamp = this.stamp(); stamp !== 0;) {
+      const offset = words[Word.SLOTS + (stamp & this.#slotMask)];
+      const memory = this.#memoryAt(offset);
+      const copied = this.#payload.copyOut(memory, offset + VALUE_AT, memory.words[offset >> 2]);
+      this.stampRead = stamp;
+      stamp = LOADS_KEEP_ORDER ? this.stamp() : or(words, Word.CURRENT, 0);
+      if (stamp === this.stampRead) return this.#payload.finish(copied);
+    }
+    return undefined;
+  }
+
+  /** Returns the stamp of the value. */
+  write(value: unknown): number {
+    const mask = this.#slotMask;
+    const own = (this.#ownSlot ||= this.#takeSlots());
+    let stamp = this.stamp();
+    const slot = (stamp & mask) === own ? own + 1 : own;
+    this.#fill(this.#words[Word.SLOTS + slot], value);
+    const after = (old: number): number => ((old | mask) + 1) | slot;
+    for (let seen; (seen = compareExchange(this.#words, Word.CURRENT, stamp, after(stamp))) !== stamp;) stamp = seen;
+    this.#bell.ring();
+    return after(stamp);
+  }
+
+  /** Gives a value that is newer than the stamp, and from then on, one that is newer than the last that it gave. */
+  newerThan<Value>(stamp: number, call: string): Condition<Value> {
+    const attempt = (): Value | undefined => {
+      if (this.stamp() === stamp) return undefined;
+      const value = this.read() as Value;
+      stamp = this.stampRead;
+      return value;
+    };
+    return { call, awaited: 'the signal to be set', spots: [this.#bell], attempt };
+  }
+
+  #fill(offset: number, value: unknown): void {
+    if (this.#isWriting) {
+      const message = "A getter in a signal's value set the same signal. Set one value after the other.";
+      throw new PolyrhythmError('ERR_INVALID_MESSAGE', message);
+    }
+    const memory = this.#memoryAt(offset);
+    this.#isWriting = true;
+    try {
+      const length = this.#payload.write(value, memory, offset + VALUE_AT, this.#payload.maxBytes);
+      if (length < 0) throw this.#payload.tooLarge();
+      memory.words[offset >> 2] = length;
+    } finally {
+      this.#isWriting = false;
+    }
+  }
+
+  #takeSlots(): number {
+    const first = 1 + 2 * takePlace(this.#writers, 'writers');
+    for (const slot of [first, first + 1]) {
+      const offset = this.#words[Word.SLOTS + slot] || this.#arena.allocate(this.#slotBytes);
+      if (offset === undefined) throw outOfMemory();
+      this.#words[Word.SLOTS + slot] = offset;
+    }
+    return first;
+  }
+
+  #memoryAt(offset: number): Memory {
+    if (offset + this.#slotBytes > this.#memory.bytes.length) this.#memory = this.#arena.memory();
+    return this.#memory;
+  }
+}
+
+function slotCount({ writers }: Settled<SignalOptions>): number {
+  return 1 + 2 * writers;
+}
+
+function slotBytes({ type, maxMessageBytes }: Settled<SignalOptions>): number {
+  return roundUp(VALUE_AT + (fixedBytesOf(type) ?? maxMessageBytes), Line.BYTES);
+}

@@ -1,0 +1,81 @@
+import type { Condition } from '../../memory/waiting/condition.js';
+import { waitSync } from '../../memory/waiting/blocking.js';
+import type { WaitOptions } from '../../memory/waiting/options.js';
+import { WaitLine } from '../../memory/waiting/promised.js';
+import { Spinner } from '../../memory/waiting/spinner.js';
+import { takePlace, type Hub } from './hub.js';
+import { Receiver } from './receiver.js';
+
+/** Every way to receive, on one thread. A receive never overtakes one that was called earlier and still waits. */
+export class Outlet<Value> {
+  readonly hub: Hub;
+  /** When `select` last took a message here, as a count. */
+  selectedAt = 0;
+  readonly #receiver: Receiver;
+  readonly #line = new WaitLine();
+  readonly #message: Condition<Value>;
+  readonly #messageInTurn: Condition<Value>;
+  readonly #step: Condition<IteratorResult<Value, undefined>>;
+
+  constructor(hub: Hub, skippedLane?: number) {
+    takePlace(hub.receivers, 'receivers');
+    hub.eventBell.ring();
+    this.hub = hub;
+    this.#receiver = new Receiver(hub, skippedLane);
+    const wait = { call: 'receive()', awaited: 'a message', spots: [hub.messageBell], spinner: new Spinner() };
+    this.#message = { ...wait, attempt: () => this.#orClosed(this.#take()) };
+    this.#messageInTurn = { ...wait, attempt: () => this.#orClosed(this.tryReceive()) };
+    this.#step = { ...wait, attempt: () => this.#nextStep() };
+  }
+
+  tryReceive(): Value | undefined {
+    return this.#isMyTurn() ? this.#take() : undefined;
+  }
+
+  receive(options: WaitOptions | undefined): Promise<Value> {
+    return this.#line.wait(this.#message, options);
+  }
+
+  receiveSync(timeoutMs: number): Value {
+    const value = this.tryReceive();
+    return value !== undefined ? value : waitSync(this.#messageInTurn, timeoutMs);
+  }
+
+  receiveMany(into: { [index: number]: unknown }, most: number): number {
+    if (!this.#isMyTurn()) return 0;
+    let count = 0;
+    for (let value; count < most && (value = this.#receiver.take()) !== undefined;) into[count++] = value;
+    if (count > 0) this.hub.roomBell.ring();
+    return count;
+  }
+
+  /** As `receive`, but the end of the channel is a result. */
+  next(options: WaitOptions | undefined): Promise<IteratorResult<Value, undefined>> {
+    return this.#line.wait(this.#step, options);
+  }
+
+  isFinished(): boolean {
+    return this.#receiver.isFinished();
+  }
+
+  #isMyTurn(): boolean {
+    return this.#line.isEmpty || this.#line.advance();
+  }
+
+  #take(): Value | undefined {
+    const value = this.#receiver.take() as Value | undefined;
+    if (value !== undefined) this.hub.roomBell.ring();
+    return value;
+  }
+
+  #orClosed(value: Value | undefined): Value | undefined {
+    if (value !== undefined || !this.isFinished()) return value;
+    throw this.hub.closedError('and every message has been received');
+  }
+
+  #nextStep(): IteratorResult<Value, undefined> | undefined {
+    const value = this.#take();
+    if (value !== undefined) return { value, done: false };
+    return this.isFinished() ? { value: undefined, done: true } : undefined;
+  }
+}

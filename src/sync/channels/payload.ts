@@ -1,0 +1,199 @@
+/** How each type of message is checked, written and read. One class serves all, so that every call to it is inlined. */
+import { isUint8Array } from 'node:util/types';
+import { PolyrhythmError, show } from '../../base/errors.js';
+import { invalidOption } from '../../base/options.js';
+import { decode, encode, Failure, refusalError } from '../../memory/codec/codec.js';
+import { isLatin1 } from '../../memory/codec/strings.js';
+import { roundUp } from '../../memory/layout.js';
+import { structCodec, type StructCodec } from '../../memory/struct-codec.js';
+import { isStruct, type Struct } from '../../memory/struct.js';
+import { Memory } from './arena.js';
+
+/** What a channel or a signal carries. Without one, it carries the plain values that `structuredClone` does. */
+export type PayloadType = 'f64' | 'i32' | 'bytes' | 'string' | Struct;
+
+/** The payload types that can carry a `Value`. */
+export type PayloadTypeFor<Value> = unknown extends Value
+  ? PayloadType
+  : Value extends number
+    ? 'f64' | 'i32'
+    : Value extends string
+      ? 'string'
+      : Value extends Uint8Array
+        ? 'bytes'
+        : Struct;
+
+const enum Kind {
+  Value,
+  Double,
+  Int,
+  Bytes,
+  Text,
+  Struct,
+}
+
+const enum Bytes {
+  /** Up to here a loop copies faster than a call into V8. */
+  LOOPED = 256,
+  FIRST_SCRATCH = 1024,
+}
+
+const KINDS: Readonly<Record<string, Kind>> = { f64: Kind.Double, i32: Kind.Int, bytes: Kind.Bytes, string: Kind.Text };
+
+/** Reading runs no user's code, so one copy serves the whole thread. */
+let copy = new Memory(new ArrayBuffer(Bytes.FIRST_SCRATCH));
+/** Taken while in use, since a getter in one message may send another. */
+let spareStage: Memory | undefined;
+
+export function checkPayloadType(what: string, type: unknown): PayloadType | undefined {
+  if (type === undefined || isStruct(type)) return type;
+  if (typeof type === 'string' && Object.hasOwn(KINDS, type)) return type as PayloadType;
+  throw invalidOption(what, type, `${Object.keys(KINDS).map(show).join(', ')} or a struct()`);
+}
+
+/** The size of every message of this type, if they have but one. */
+export function fixedBytesOf(type: PayloadType | undefined): number | undefined {
+  if (typeof type === 'object') return type.byteLength;
+  return type === 'f64' ? Float64Array.BYTES_PER_ELEMENT : type === 'i32' ? Int32Array.BYTES_PER_ELEMENT : undefined;
+}
+
+export class Payload {
+  readonly maxBytes: number;
+  readonly #leastBytes: number;
+  readonly #kind: Kind;
+  readonly #struct: StructCodec<unknown> | undefined;
+  readonly #what: string;
+
+  /** `what` names a value in errors, such as "The message". */
+  constructor(what: string, type: PayloadType | undefined, maxBytes: number) {
+    this.maxBytes = maxBytes;
+    this.#leastBytes = fixedBytesOf(type) ?? 0;
+    this.#kind = type === undefined ? Kind.Value : typeof type === 'object' ? Kind.Struct : KINDS[type];
+    this.#struct = typeof type === 'object' ? structCodec(type) : undefined;
+    this.#what = what;
+  }
+
+  /** Writes at most `room` bytes from `start`, a multiple of 8. Returns how many, or `Failure.NoRoom`. */
+  write(value: unknown, memory: Memory, start: number, room: number): number {
+    switch (this.#kind) {
+      case Kind.Double:
+        if (typeof value !== 'number') throw this.#wrong(value, 'a number');
+        if (room < 8) return Failure.NoRoom;
+        memory.view.setFloat64(start, value, true);
+        return 8;
+      case Kind.Int:
+        if (typeof value !== 'number' || (value | 0) !== value) throw this.#wrong(value, 'a whole number of 32 bits');
+        if (room < 4) return Failure.NoRoom;
+        memory.words[start >> 2] = value;
+        return 4;
+      case Kind.Value:
+        return this.#writeValue(value, memory, start, room);
+      default:
+        return this.#writeOther(value, memory, start, room);
+    }
+  }
+
+  /** The value's bytes, in memory that the next call reuses. */
+  stage(value: unknown): Uint8Array {
+    let stage = spareStage ?? new Memory(new ArrayBuffer(Bytes.FIRST_SCRATCH));
+    spareStage = undefined;
+    for (;;) {
+      const room = Math.min(stage.bytes.length, this.maxBytes);
+      const length = this.write(value, stage, 0, room);
+      if (length >= 0) return (spareStage = stage).bytes.subarray(0, length);
+      if (room === this.maxBytes) throw this.tooLarge();
+      stage = new Memory(new ArrayBuffer(roundUp(Math.min(16 * room, this.maxBytes), 8)));
+    }
+  }
+
+  /** Whether `copyOut` stays within a payload of this length. */
+  mayTake(length: number): boolean {
+    return length >= this.#leastBytes;
+  }
+
+  /**
+   * The first half of a read: takes the bytes out of shared memory. Another thread may be overwriting them, so the
+   * result means nothing until the caller has made sure that none was.
+   */
+  copyOut(memory: Memory, start: number, length: number): unknown {
+    switch (this.#kind) {
+      case Kind.Double:
+        return memory.view.getFloat64(start, true);
+      case Kind.Int:
+        return memory.words[start >> 2];
+      case Kind.Value:
+        return copyBytes(memory, start, length);
+      default:
+        return this.#copyOther(memory, start, length);
+    }
+  }
+
+  /** The second half, before any other `copyOut`. */
+  finish(copied: unknown): unknown {
+    return this.#kind === Kind.Value ? decode(copy, 0) : copied;
+  }
+
+  tooLarge(): PolyrhythmError {
+    const advice = 'Raise maxMessageBytes, or send a buffer of a BufferPool.';
+    const message = `${this.#what} takes more than the ${this.maxBytes} bytes that are allowed. ${advice}`;
+    return new PolyrhythmError('ERR_MESSAGE_TOO_LARGE', message);
+  }
+
+  #writeValue(value: unknown, memory: Memory, start: number, room: number): number {
+    if (value === undefined) throw this.#wrong(value, 'any value but undefined, which stands for none (null will do)');
+    const end = encode(value, memory, start, start + room);
+    if (end === Failure.Refused) throw refusalError(this.#what);
+    return end < 0 ? end : end - start;
+  }
+
+  #writeOther(value: unknown, memory: Memory, start: number, room: number): number {
+    if (this.#kind === Kind.Bytes) return this.#writeBytes(value, memory, start, room);
+    if (this.#kind === Kind.Text) return this.#writeText(value, memory, start, room);
+    const struct = this.#struct!;
+    if (room < struct.byteLength) return Failure.NoRoom;
+    struct.write(memory.view, start, value);
+    return struct.byteLength;
+  }
+
+  #writeBytes(value: unknown, { bytes }: Memory, start: number, room: number): number {
+    if (!(value instanceof Uint8Array || isUint8Array(value))) throw this.#wrong(value, 'a Uint8Array or a Buffer');
+    if (value.buffer instanceof SharedArrayBuffer) {
+      throw this.#wrong(value, 'bytes that are not in shared memory (to send a copy, make one)');
+    }
+    if (value.length > room) return Failure.NoRoom;
+    if (value.length > 0) bytes.set(value, start);
+    return value.length;
+  }
+
+  /** Latin-1 if that will do, or else UTF-16, which keeps a lone surrogate. The last byte says which. */
+  #writeText(value: unknown, { bytes }: Memory, start: number, room: number): number {
+    if (typeof value !== 'string') throw this.#wrong(value, 'a string');
+    const width = isLatin1(value) ? 1 : 2;
+    const length = width * value.length;
+    if (length >= room) return Failure.NoRoom;
+    bytes.write(value, start, length, width === 1 ? 'latin1' : 'utf16le');
+    bytes[start + length] = width;
+    return length + 1;
+  }
+
+  #copyOther({ buffer, bytes, view }: Memory, start: number, length: number): unknown {
+    if (this.#kind === Kind.Struct) return this.#struct!.read(view, start);
+    if (this.#kind === Kind.Bytes) return new Uint8Array(new Uint8Array(buffer, start, length));
+    const last = start + length - 1;
+    return bytes.toString(bytes[last] === 1 ? 'latin1' : 'utf16le', start, last);
+  }
+
+  #wrong(value: unknown, expected: string): PolyrhythmError {
+    return new PolyrhythmError('ERR_INVALID_MESSAGE', `${this.#what} must be ${expected}, but is ${show(value)}.`);
+  }
+}
+
+function copyBytes({ buffer, words }: Memory, start: number, length: number): undefined {
+  if (length <= Bytes.LOOPED) {
+    const to = copy.words;
+    for (let from = start >> 2, at = 0, count = (length + 3) >> 2; at < count; at++) to[at] = words[from + at];
+    return;
+  }
+  if (length > copy.bytes.length) copy = new Memory(new ArrayBuffer(roundUp(length * 1.25, 8)));
+  copy.bytes.set(new Uint8Array(buffer, start, length));
+}

@@ -1,0 +1,103 @@
+import { availableParallelism } from 'node:os';
+import { checkOptions, wholeNumber } from '../../base/options.js';
+import { MAX_THREADS } from '../../memory/thread-table.js';
+import { checkPayloadType, fixedBytesOf, type PayloadType } from './payload.js';
+import { recordBytes, SMALLEST_RING_BYTES } from './ring.js';
+
+export interface PayloadOptions<Type extends PayloadType = PayloadType> {
+  /** A type is faster than the default, which carries the plain values that `structuredClone` does. */
+  type?: Type;
+  /** A value that takes more is refused with `ERR_MESSAGE_TOO_LARGE`. By default 65,536. */
+  maxMessageBytes?: number;
+}
+
+export interface ChannelOptions<Type extends PayloadType = PayloadType> extends PayloadOptions<Type> {
+  /** Messages in flight for each sending thread, by default 1,024. With `Infinity`, only `maxBytes` limits them. */
+  capacity?: number;
+  /** The most live threads that send. By default twice the cores, and at least 16. */
+  senders?: number;
+  /** The most live threads that receive, with the same default. */
+  receivers?: number;
+  /** The most memory that one sending thread's messages take. By default 128 MiB, or less with over 16 senders. */
+  maxBytes?: number;
+}
+
+export interface SignalOptions<Type extends PayloadType = PayloadType> extends PayloadOptions<Type> {
+  /** The most live threads that call `set`. By default twice the cores, and at least 16. */
+  writers?: number;
+}
+
+/** Options with every default filled in. They are valid options themselves. */
+export type Settled<Options extends PayloadOptions> = Readonly<Required<Omit<Options, 'type'>> & Pick<Options, 'type'>>;
+
+const ALL_LANES_BYTES = 2 ** 31;
+const DEFAULT_LANE_BYTES = 2 ** 27;
+const DEFAULT_MESSAGE_BYTES = 2 ** 16;
+const DEFAULT_CAPACITY = 1024;
+const MOST_CAPACITY = 2 ** 30;
+const DEFAULT_THREADS = Math.min(Math.max(2 * availableParallelism(), 16), MAX_THREADS);
+
+export function settleChannel(options: ChannelOptions = {}): Settled<ChannelOptions> {
+  checkOptions('new Channel()', options, ['capacity', 'type', 'senders', 'receivers', 'maxMessageBytes', 'maxBytes']);
+  const type = checkPayloadType('The type of a Channel', options.type);
+  const { capacity = DEFAULT_CAPACITY, maxBytes, maxMessageBytes } = options;
+  if (capacity !== Infinity) wholeNumber('The capacity of a Channel, unless Infinity,', capacity, 1, MOST_CAPACITY);
+  const senders = threadCount('The senders of a Channel', options.senders);
+  const receivers = threadCount('The receivers of a Channel', options.receivers);
+
+  const mostLane = powerBelow(ALL_LANES_BYTES / senders);
+  const leastLane = laneBytesFor(2, fixedBytesOf(type) ?? 0);
+  if (maxBytes !== undefined) {
+    wholeNumber(`The maxBytes of a Channel with ${senders} senders`, maxBytes, leastLane, mostLane);
+  }
+  const mostMessage = powerBelow(maxBytes ?? mostLane) / 4 - recordBytes(0);
+  const limit = maxBytes === undefined ? `${senders} senders` : `a maxBytes of ${maxBytes}`;
+  const messageBytes = messageLimit(`a Channel with ${limit}`, type, maxMessageBytes, mostMessage);
+
+  const fixedBytes = capacity === Infinity ? undefined : fixedBytesOf(type);
+  const needed = fixedBytes ? laneBytesFor(capacity + 2, fixedBytes) : laneBytesFor(2, messageBytes);
+  const laneBytes = maxBytes ?? Math.min(Math.max(DEFAULT_LANE_BYTES, needed), mostLane);
+  return { type, capacity, senders, receivers, maxMessageBytes: messageBytes, maxBytes: laneBytes };
+}
+
+export function settleSignal(options: SignalOptions = {}): Settled<SignalOptions> {
+  checkOptions('new Signal()', options, ['type', 'writers', 'maxMessageBytes']);
+  const type = checkPayloadType('The type of a Signal', options.type);
+  const writers = threadCount('The writers of a Signal', options.writers);
+  const mostMessage = powerBelow(ALL_LANES_BYTES / writers) / 4;
+  const maxMessageBytes = messageLimit(`a Signal with ${writers} writers`, type, options.maxMessageBytes, mostMessage);
+  return { type, writers, maxMessageBytes };
+}
+
+/** The same channel, with one more place at each end. */
+export function withPlacesForBridge(options: Settled<ChannelOptions>): ChannelOptions {
+  const [senders, receivers] = [options.senders, options.receivers].map((count) => Math.min(count + 1, MAX_THREADS));
+  const maxBytes = Math.min(options.maxBytes, powerBelow(ALL_LANES_BYTES / senders));
+  return { ...options, senders, receivers, maxBytes };
+}
+
+/** A lane's rings double, so all of them together take less than twice the largest. */
+export function largestRingBytes({ type, capacity, maxBytes, maxMessageBytes }: Settled<ChannelOptions>): number {
+  return Math.min(powerBelow(maxBytes), laneBytesFor(capacity + 2, fixedBytesOf(type) ?? maxMessageBytes)) / 2;
+}
+
+export function powerAbove(count: number): number {
+  return 2 ** Math.ceil(Math.log2(count));
+}
+
+function powerBelow(count: number): number {
+  return 2 ** Math.floor(Math.log2(count));
+}
+
+function laneBytesFor(messages: number, messageBytes: number): number {
+  return 2 * Math.max(powerAbove(messages * recordBytes(messageBytes)), SMALLEST_RING_BYTES);
+}
+
+function threadCount(what: string, count: number = DEFAULT_THREADS): number {
+  return wholeNumber(what, count, 1, MAX_THREADS);
+}
+
+function messageLimit(owner: string, type: PayloadType | undefined, given: number | undefined, most: number): number {
+  if (given === undefined) return Math.min(DEFAULT_MESSAGE_BYTES, most);
+  return wholeNumber(`The maxMessageBytes of ${owner}`, given, fixedBytesOf(type) ?? 1, most);
+}
