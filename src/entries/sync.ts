@@ -2,3 +2,4 @@ export { PolyrhythmError, type ErrorCode } from '../base/errors.js';
 export type { Handle } from '../memory/shared-object.js';
 export * from '../memory/public.js';
 export * from '../sync/channels/public.js';
+export * from '../sync/locks/public.js';

@@ -1,0 +1,102 @@
+import { PolyrhythmError } from '../../base/errors.js';
+
+/** @internal What a guard needs of its lock. Each way of taking it gives whether the last owner died. */
+export interface Guarded<Data> {
+  readonly name: string;
+  readonly data: Data;
+  release(): void;
+  retake(): Promise<boolean>;
+  retakeSync(): boolean;
+  refuseToBlock(call: string): void;
+}
+
+const enum Hold {
+  HELD,
+  /** Let go for the length of a `Condvar` wait. */
+  SUSPENDED,
+  RELEASED,
+}
+
+/** Proof that a lock is held, and the way to its data. It belongs to the thread that took the lock. */
+export class Guard<Data = undefined> implements Disposable {
+  readonly #lock: Guarded<Data>;
+  #ownerDied: boolean;
+  #hold = Hold.HELD;
+
+  /** @internal */
+  constructor(lock: Guarded<Data>, ownerDied: boolean) {
+    this.#lock = lock;
+    this.#ownerDied = ownerDied;
+  }
+
+  /** The last holder's thread ended while it held the lock, so what the lock protects may be half changed. */
+  get ownerDied(): boolean {
+    return this.#ownerDied;
+  }
+
+  /** The data that the lock owns. Throws `ERR_RELEASED` once the guard is unlocked. */
+  get data(): Data {
+    this.assertHeld('guard.data');
+    return this.#lock.data;
+  }
+
+  /** Releases the lock. A second call throws `ERR_RELEASED`. */
+  unlock(): void {
+    this.assertHeld('unlock()');
+    this.#hold = Hold.RELEASED;
+    this.#lock.release();
+  }
+
+  /** Releases the lock, unless that has been done. */
+  [Symbol.dispose](): void {
+    if (this.#hold === Hold.HELD) this.unlock();
+    else this.#hold = Hold.RELEASED;
+  }
+
+  /** @internal */
+  assertHeld(call: string): void {
+    if (this.#hold !== Hold.HELD) throw this.#notHeld(call);
+  }
+
+  /** @internal Throws `ERR_DEADLOCK` if `resumeSync` could not succeed. Call it before `suspend`. */
+  assertMayBlock(call: string): void {
+    this.#lock.refuseToBlock(call);
+  }
+
+  /** @internal Releases the lock until `resume` or `resumeSync`. */
+  suspend(call: string): void {
+    this.assertHeld(call);
+    this.#hold = Hold.SUSPENDED;
+    this.#lock.release();
+  }
+
+  /** @internal */
+  resumeSync(): void {
+    this.#resumed(this.#lock.retakeSync());
+  }
+
+  /** @internal */
+  async resume(): Promise<void> {
+    if (this.#hold === Hold.SUSPENDED) this.#resumed(await this.#lock.retake());
+  }
+
+  /** @internal Ends the guard and leaves the lock held, for the guard that takes its place. */
+  retire(call: string): void {
+    this.assertHeld(call);
+    this.#hold = Hold.RELEASED;
+  }
+
+  #resumed(ownerDied: boolean): void {
+    this.#ownerDied ||= ownerDied;
+    if (this.#hold === Hold.SUSPENDED) this.#hold = Hold.HELD;
+    else this.#lock.release();
+  }
+
+  #notHeld(call: string): PolyrhythmError {
+    const problem =
+      this.#hold === Hold.SUSPENDED
+        ? 'is in a Condvar wait. Await that first.'
+        : 'has been released. Take the lock again, and use the new guard.';
+    return new PolyrhythmError('ERR_RELEASED', `${call} needs the ${this.#lock.name}, but this guard ${problem}`);
+  }
+}

@@ -1,0 +1,49 @@
+/**
+ * The word that says who holds a lock. Taking it and naming the owner are one step, so no death can fall between them.
+ *
+ * | bits     | meaning                                                          |
+ * | -------- | ---------------------------------------------------------------- |
+ * | OWNER    | the holder's thread, or nobody                                   |
+ * | DIED     | free, because its holder died; the next holder clears it         |
+ * | PARKED   | a waiter may be asleep, so the release must wake it              |
+ * | RESERVED | only the first in the queue may take it; a release leaves it set |
+ *
+ * With no flag set, locking and unlocking are one compare-and-swap each.
+ */
+import { compareExchange, load } from '../../memory/atomics.js';
+import { Line } from '../../memory/layout.js';
+
+// Spelt out, because the build inlines only what it can work out within one file.
+export const enum State {
+  FREE = 0,
+  OWNER = (1 << 28) - 1,
+  DIED = 1 << 28,
+  PARKED = 1 << 29,
+  RESERVED = 1 << 30,
+}
+
+export const enum Word {
+  STATE = 0,
+}
+
+/** A queue's words start here, off the state's cache line. */
+export const QUEUE_START: number = Line.WORDS;
+
+export type IsDead = (thread: number) => boolean;
+
+export function ownerOf(words: Int32Array): number {
+  return load(words, Word.STATE) & State.OWNER;
+}
+
+/** Frees the lock if its holder is dead, and returns whether it was. */
+export function freeIfOwnerDied(words: Int32Array, isDead: IsDead): boolean {
+  let seen = load(words, Word.STATE);
+  const owner = seen & State.OWNER;
+  if (owner === State.FREE || !isDead(owner)) return false;
+  while ((seen & State.OWNER) === owner) {
+    const found = compareExchange(words, Word.STATE, seen, (seen & ~State.OWNER) | State.DIED);
+    if (found === seen) break;
+    seen = found;
+  }
+  return true;
+}

@@ -1,0 +1,13 @@
+import { PolyrhythmError } from '../../base/errors.js';
+import type { Places } from '../../memory/places.js';
+
+/** This thread's place in a lock, which it keeps until it ends. */
+export function claimPlace(places: Places, lockName: string): number {
+  const place = places.claim();
+  if (place !== undefined) return place;
+  throw new PolyrhythmError(
+    'ERR_TOO_MANY_THREADS',
+    `This ${lockName} has places for ${places.count} threads, and live threads have them all. ` +
+      'Create it with a larger `threads` option.',
+  );
+}

@@ -1,0 +1,129 @@
+/**
+ * Waiters in the order of their tickets. Each thread has a place, where it shows its ticket and parks on its own bell.
+ *
+ * It is the turn of the oldest ticket on show. A "now serving" counter would stop for ever at a ticket whose thread
+ * died between drawing and showing it. Here, joining and leaving are one store each, and nobody waits for a gap.
+ */
+import { add, compareExchange, load, store } from '../../memory/atomics.js';
+import { Places } from '../../memory/places.js';
+import { Bell } from '../../memory/waiting/bell.js';
+import { QUEUE_START, type IsDead } from './lock-word.js';
+import { claimPlace } from './own-place.js';
+import type { Site } from './protocol.js';
+
+export const enum Ticket {
+  NONE = 0,
+  /** One of these two is set in every ticket, so that none is 0 when the counter wraps. */
+  BLOCKING = 1,
+  PROMISED = 2,
+  STEP = 4,
+}
+
+const NEXT_TICKET = QUEUE_START;
+const NO_PLACE = -1;
+
+export class TicketQueue {
+  readonly places: Places;
+  readonly #name: string;
+  readonly #words: Int32Array;
+  readonly #tickets: number;
+  readonly #firstBell: number;
+  readonly #bells: Bell[] = [];
+  #place: number | undefined;
+
+  constructor({ name, words, threads, places }: Site) {
+    this.places = new Places(threads, words, NEXT_TICKET + 1, places);
+    this.#name = name;
+    this.#words = words;
+    this.#tickets = NEXT_TICKET + 1 + places;
+    this.#firstBell = this.#tickets + places;
+  }
+
+  /** The words of a lock, up to the end of its queue. */
+  static end(places: number): number {
+    return NEXT_TICKET + 1 + 3 * places;
+  }
+
+  /** This thread's place. It may be a dead thread's, whose ticket then goes. */
+  get place(): number {
+    if (this.#place === undefined) {
+      this.#place = claimPlace(this.places, this.#name);
+      this.leave();
+      this.ringFirst();
+    }
+    return this.#place;
+  }
+
+  draw(isBlocking: boolean): number {
+    return add(this.#words, NEXT_TICKET, Ticket.STEP) | (isBlocking ? Ticket.BLOCKING : Ticket.PROMISED);
+  }
+
+  show(ticket: number): void {
+    store(this.#words, this.#tickets + this.place, ticket);
+  }
+
+  leave(): void {
+    this.show(Ticket.NONE);
+  }
+
+  bell(place: number): Bell {
+    return (this.#bells[place] ??= new Bell(this.#words, this.#firstBell + place));
+  }
+
+  /** Whether nobody is ahead of the ticket. Everybody is ahead of `NONE`. */
+  isTurnOf(ticket: number): boolean {
+    for (let place = 0; this.#isUsed(place); place++) {
+      if (isAhead(this.#ticketAt(place), ticket)) return false;
+    }
+    return true;
+  }
+
+  ringFirst(): void {
+    const first = this.#first();
+    if (first !== NO_PLACE) this.bell(first).ring();
+  }
+
+  /** For a lock that anyone may take: a first waiter whose event loop is busy must not keep the rest asleep. */
+  ringEnough(): void {
+    const first = this.#first();
+    if (first === NO_PLACE) return;
+    if ((this.#ticketAt(first) & Ticket.PROMISED) === 0) return this.bell(first).ring();
+    for (let place = 0; this.#isUsed(place); place++) this.bell(place).ring();
+  }
+
+  /** Takes the dead off the front, and returns whether there were any. */
+  dropDead(isDead: IsDead): boolean {
+    for (let hasDropped = false; ; hasDropped = true) {
+      const first = this.#first();
+      if (first === NO_PLACE) return hasDropped;
+      // Read before the owner, so that it cannot be the ticket of a thread that has since taken the place over.
+      const ticket = this.#ticketAt(first);
+      if (!isDead(this.places.owner(first))) return hasDropped;
+      compareExchange(this.#words, this.#tickets + first, ticket, Ticket.NONE);
+    }
+  }
+
+  #first(): number {
+    let first = NO_PLACE;
+    let oldest: number = Ticket.NONE;
+    for (let place = 0; this.#isUsed(place); place++) {
+      const ticket = this.#ticketAt(place);
+      if (!isAhead(ticket, oldest)) continue;
+      first = place;
+      oldest = ticket;
+    }
+    return first;
+  }
+
+  #isUsed(place: number): boolean {
+    return place < this.places.count && this.places.owner(place) !== 0;
+  }
+
+  #ticketAt(place: number): number {
+    return load(this.#words, this.#tickets + place);
+  }
+}
+
+function isAhead(ticket: number, other: number): boolean {
+  return ticket !== Ticket.NONE && (other === Ticket.NONE || ((ticket - other) | 0) < 0);
+}
