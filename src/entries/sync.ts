@@ -3,3 +3,5 @@ export type { Handle } from '../memory/shared-object.js';
 export * from '../memory/public.js';
 export * from '../sync/channels/public.js';
 export * from '../sync/locks/public.js';
+export * from '../sync/coordination/public.js';
+export * from '../sync/data/public.js';

@@ -24,6 +24,13 @@ export class Places {
     return load(this.#words, this.#first + place);
   }
 
+  /** How many places have ever had an owner. */
+  used(): number {
+    let place = 0;
+    while (place < this.count && this.owner(place) !== ThreadId.NOBODY) place++;
+    return place;
+  }
+
   /** This thread's place: the one it has, a free one, or a dead thread's. Undefined if live threads hold them all. */
   claim(): number | undefined {
     for (let place = 0; place < this.count; place++) {

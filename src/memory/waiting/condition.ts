@@ -59,7 +59,7 @@ export interface Condition<Result> {
 /** A killed ringer is rare, and an idle receiver is not. */
 const IDLE_PATROLS_MS = [1000];
 /** A dead owner is noticed soon, and a long wait for a live one still costs next to nothing. */
-const WATCHFUL_PATROLS_MS = [4, 16, 16, 64, 64, 250];
+export const WATCHFUL_PATROLS_MS = [4, 16, 16, 64, 64, 250];
 
 export function patrolDelayMs(condition: Condition<unknown>, patrolsDone: number): number {
   const delays = condition.patrolsMs ?? (condition.recover ? WATCHFUL_PATROLS_MS : IDLE_PATROLS_MS);

@@ -34,6 +34,12 @@ export class WaitLine implements Patrolled {
   #round: Set<Patrolled> | undefined;
   #patrols = 0;
   #isAdvancing = false;
+  readonly #onEmpty: (() => void) | undefined;
+
+  /** `onEmpty` is called each time the last of those who had to wait leaves the line. */
+  constructor(onEmpty?: () => void) {
+    this.#onEmpty = onEmpty;
+  }
 
   get isEmpty(): boolean {
     return this.#first === undefined;
@@ -166,5 +172,6 @@ export class WaitLine implements Patrolled {
     this.#round?.delete(this);
     this.#round = undefined;
     this.#patrols = 0;
+    if (next === undefined) this.#onEmpty?.();
   }
 }

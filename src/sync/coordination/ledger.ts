@@ -1,0 +1,162 @@
+/**
+ * A count of permits that knows who holds them, without a lock.
+ *
+ * | word                 | meaning                                             |
+ * | -------------------- | --------------------------------------------------- |
+ * | FREE                 | the permits that nobody holds, and the `CLOSED` bit |
+ * | AUDITOR              | the thread that is bringing lost permits back       |
+ * | NOTICE               | 1 from then until the next holder has been told     |
+ * | HELD, for each place | the permits that its thread holds                   |
+ * | STEP, for each place | odd while its thread moves permits to or from FREE  |
+ *
+ * A move changes two words, so a death between them leaves no sign of whether it took place. An audit therefore never
+ * gives back "what the dead thread held". It finds a moment at which no live thread is moving, and gives back all that
+ * was then neither free nor held by the living. That amount stays right whatever they do next, and an audit that is
+ * cut off is simply done again.
+ */
+import { add, compareExchange, exchange, load, or, store } from '../../memory/atomics.js';
+import { Line } from '../../memory/layout.js';
+import type { Places } from '../../memory/places.js';
+import { selfId, ThreadId, type ThreadTable } from '../../memory/thread-table.js';
+
+const CLOSED = 1 << 30;
+export const MAX_PERMITS = CLOSED - 1;
+
+const enum Word {
+  FREE = 0,
+  AUDITOR,
+  NOTICE,
+}
+
+const enum Own {
+  STEP = 0,
+  HELD,
+  /** The thread that wrote those two. */
+  TENANT,
+}
+
+export class Ledger {
+  readonly total: number;
+  readonly #words: Int32Array;
+  readonly #threads: ThreadTable;
+  readonly #places: Places;
+
+  /** `words` holds `Ledger.wordsFor(places.count)`. */
+  constructor(words: Int32Array, total: number, threads: ThreadTable, places: Places, isNew: boolean) {
+    this.total = total;
+    this.#words = words;
+    this.#threads = threads;
+    this.#places = places;
+    if (isNew) words[Word.FREE] = total;
+  }
+
+  static wordsFor(placeCount: number): number {
+    return lineOf(placeCount);
+  }
+
+  get free(): number {
+    return load(this.#words, Word.FREE) & MAX_PERMITS;
+  }
+
+  get isClosed(): boolean {
+    return load(this.#words, Word.FREE) >= CLOSED;
+  }
+
+  /** For the place's own thread. */
+  heldAt(place: number): number {
+    return this.#words[lineOf(place) + Own.HELD];
+  }
+
+  /** Forgets what an earlier thread in this place left, which the next audit then finds missing. */
+  moveInto(place: number): number {
+    const line = lineOf(place);
+    if (this.#words[line + Own.TENANT] !== selfId) this.#finishMove(line, this.#startMove(line), -this.heldAt(place));
+    this.#words[line + Own.TENANT] = selfId;
+    return place;
+  }
+
+  /** False if too few are free, or it is closed. */
+  take(place: number, count: number): boolean {
+    const words = this.#words;
+    let free = load(words, Word.FREE);
+    if (free < count || free >= CLOSED) return false;
+    const line = lineOf(place);
+    const step = this.#startMove(line);
+    let isTaken;
+    do {
+      const expected: number = free;
+      free = compareExchange(words, Word.FREE, expected, expected - count);
+      isTaken = free === expected;
+    } while (!isTaken && free >= count && free < CLOSED);
+    this.#finishMove(line, step, isTaken ? count : 0);
+    return isTaken;
+  }
+
+  give(place: number, count: number): void {
+    const line = lineOf(place);
+    const step = this.#startMove(line);
+    add(this.#words, Word.FREE, count);
+    this.#finishMove(line, step, -count);
+  }
+
+  /** True once after each audit that found something. */
+  takeNotice(): boolean {
+    return load(this.#words, Word.NOTICE) !== 0 && exchange(this.#words, Word.NOTICE, 0) !== 0;
+  }
+
+  close(): void {
+    or(this.#words, Word.FREE, CLOSED);
+  }
+
+  /** Frees the permits of dead threads, unless a live one is in mid-move. Returns whether there were any. */
+  audit(): boolean {
+    if (this.#missing() <= 0) return false;
+    const auditor = load(this.#words, Word.AUDITOR);
+    if (auditor !== ThreadId.NOBODY && auditor !== selfId && !this.#threads.isDead(auditor)) return false;
+    if (compareExchange(this.#words, Word.AUDITOR, auditor, selfId) !== auditor) return false;
+    const missing = this.#missing();
+    if (missing > 0) {
+      store(this.#words, Word.NOTICE, 1);
+      add(this.#words, Word.FREE, missing);
+    }
+    store(this.#words, Word.AUDITOR, ThreadId.NOBODY);
+    return missing > 0;
+  }
+
+  /** Never too many. Too few while a thread that has taken over a place has yet to clear it. */
+  #missing(): number {
+    const words = this.#words;
+    const used = this.#places.used();
+    let steps = 0;
+    let held = 0;
+    for (let place = 0; place < used; place++) {
+      const step = load(words, lineOf(place) + Own.STEP);
+      const count = load(words, lineOf(place) + Own.HELD);
+      const isMoving = (step & 1) !== 0;
+      steps = (steps + step) | 0;
+      // The owner is read last, so it is the thread that wrote those two, or else that thread is dead.
+      if ((count === 0 && !isMoving) || this.#threads.isDead(this.#places.owner(place))) continue;
+      if (isMoving) return 0;
+      held += count;
+    }
+    const { free } = this;
+    // Steps only grow, so an equal sum means that nobody has moved meanwhile.
+    for (let place = this.#places.used(); place-- > 0;) steps = (steps - load(words, lineOf(place) + Own.STEP)) | 0;
+    return steps === 0 ? this.total - free - held : 0;
+  }
+
+  #startMove(line: number): number {
+    const step = this.#words[line + Own.STEP] | 1;
+    store(this.#words, line + Own.STEP, step);
+    return step;
+  }
+
+  #finishMove(line: number, step: number, change: number): void {
+    this.#words[line + Own.HELD] += change;
+    store(this.#words, line + Own.STEP, (step + 1) | 0);
+  }
+}
+
+function lineOf(place: number): number {
+  return (place + 1) * Line.WORDS;
+}

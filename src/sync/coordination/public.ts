@@ -1,0 +1,13 @@
+export { Barrier, type BarrierResult } from './barrier.js';
+export { Condvar } from './condvar.js';
+export { Lazy } from './lazy.js';
+export type { OnceAttempt } from './once-gate.js';
+export { Once } from './once.js';
+export { Oneshot } from './oneshot.js';
+export type { Permit } from './permit.js';
+export { Semaphore, type SemaphoreOptions } from './semaphore.js';
+export type { ValueOptions } from './value-cells.js';
+export { WaitMap, type WaitMapOptions } from './wait-map.js';
+export { WaitQueue } from './wait-queue.js';
+export type { WaitQueueOptions } from './waiter-options.js';
+export type { Waiter } from './waiter.js';

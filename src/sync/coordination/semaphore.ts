@@ -1,0 +1,110 @@
+import { checkOptions, invalidArgument, wholeNumber } from '../../base/options.js';
+import { Region } from '../../memory/region.js';
+import { SharedObject, type Handle } from '../../memory/shared-object.js';
+import { MAX_THREADS } from '../../memory/thread-table.js';
+import { timeoutOf, type SyncWaitOptions, type WaitOptions } from '../../memory/waiting/options.js';
+import { checkSynchronous, runHolding, runHoldingSync } from '../locks/scoped.js';
+import { MAX_PERMITS } from './ledger.js';
+import type { Permit } from './permit.js';
+import { Permits, type PermitSettings } from './permits.js';
+
+export interface SemaphoreOptions {
+  /** The most live threads that use it. One more is `ERR_TOO_MANY_THREADS`. By default 128. */
+  threads?: number;
+}
+
+const DEFAULT_THREADS = 128;
+
+/** A fixed number of permits, granted strictly in the order of the calls. Those of a thread that ends come back. */
+export class Semaphore extends SharedObject {
+  readonly #region: Region<PermitSettings>;
+  readonly #permits: Permits;
+
+  constructor(permits: number, options?: SemaphoreOptions) {
+    super();
+    this.#region = Region.revived<PermitSettings>(permits) ?? create(permits, options);
+    this.#permits = new Permits(this.#region, (count) => this.#permits.give(count));
+  }
+
+  /** For `attach` on another thread. */
+  get handle(): Handle<this> {
+    return this.#region.handleOf(this);
+  }
+
+  /** How many permits it has in all. */
+  get permits(): number {
+    return this.#region.settings.permits;
+  }
+
+  /** How many permits nobody holds. */
+  get available(): number {
+    return this.#permits.available;
+  }
+
+  /** Whether `close()` has been called. */
+  get closed(): boolean {
+    return this.#permits.isClosed;
+  }
+
+  /** Gives `undefined` if too few permits are free, or others are waiting. */
+  tryAcquire(count = 1): Permit | undefined {
+    return this.#permits.tryTake(this.#checked(count));
+  }
+
+  /** Waits for `count` permits, or one, and takes them together. Fair. A cancelled wait loses only its turn. */
+  acquire(count?: number, options?: WaitOptions): Promise<Permit>;
+  acquire(options?: WaitOptions): Promise<Permit>;
+  acquire(count: number | WaitOptions = 1, options?: WaitOptions): Promise<Permit> {
+    try {
+      if (isOptions(count, options)) return this.#permits.take(1, count);
+      return this.#permits.take(this.#checked(count), options);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** As `acquire()`, but blocks the thread. `ERR_DEADLOCK` if only this thread could end the wait. */
+  acquireSync(count?: number, options?: SyncWaitOptions): Permit;
+  acquireSync(options?: SyncWaitOptions): Permit;
+  acquireSync(count: number | SyncWaitOptions = 1, options?: SyncWaitOptions): Permit {
+    if (isOptions(count, options)) return this.acquireSync(1, count);
+    return this.#permits.takeSync(this.#checked(count), timeoutOf('acquireSync()', options));
+  }
+
+  /** Holds one permit until `run` has settled. */
+  with<Result>(run: (permit: Permit) => Result, options?: WaitOptions): Promise<Awaited<Result>> {
+    return runHolding('with()', run, () => this.acquire(1, options));
+  }
+
+  /** As `with()`, but blocks the thread. `run` must not be async. */
+  withSync<Result>(run: (permit: Permit) => Result, options?: SyncWaitOptions): Result {
+    checkSynchronous('withSync()', run);
+    return runHoldingSync(run, this.acquireSync(1, options));
+  }
+
+  /** Fails every acquire, waiting or later, with `ERR_CLOSED`. Permits that are held stay so until released. */
+  close(): void {
+    this.#permits.close();
+  }
+
+  #checked(count: number): number {
+    return checkedCount('The count of permits to acquire', count, this.permits);
+  }
+}
+
+function create(permits: number, options: SemaphoreOptions | undefined): Region<PermitSettings> {
+  checkedCount('The permits of a Semaphore', permits, MAX_PERMITS);
+  checkOptions('new Semaphore()', options, ['threads']);
+  const { threads = DEFAULT_THREADS } = options ?? {};
+  wholeNumber('The threads of a Semaphore', threads, 1, MAX_THREADS);
+  return Region.create('Semaphore', Permits.wordsFor(threads), { permits, threads });
+}
+
+function checkedCount(what: string, count: number, most: number): number {
+  if (Number.isInteger(count) && count >= 1 && count <= most) return count;
+  throw invalidArgument(what, count, `a whole number from 1 to ${most}`);
+}
+
+function isOptions<Options extends object>(first: number | Options, second: unknown): first is Options {
+  return typeof first === 'object' && second === undefined;
+}

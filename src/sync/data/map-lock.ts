@@ -1,0 +1,98 @@
+/**
+ * The lock of a sorted map. It is never held across an `await`, so it can be re-entrant, and a promise-form wait has
+ * no place in the mutex's queue, where it would forbid this thread's other calls to block.
+ */
+import { AsyncResource } from 'node:async_hooks';
+import { Bell } from '../../memory/waiting/bell.js';
+import { WATCHFUL_PATROLS_MS } from '../../memory/waiting/condition.js';
+import type { SyncWaitOptions, WaitOptions } from '../../memory/waiting/options.js';
+import { WaitLine } from '../../memory/waiting/promised.js';
+import { Spinner } from '../../memory/waiting/spinner.js';
+import type { Guard } from '../locks/guard.js';
+import type { Mutex } from '../locks/mutex.js';
+import type { NodeStore } from './node-store.js';
+import { Header } from './nodes.js';
+
+/** What the function of a `SortedMap`'s `with()` is told. */
+export interface SortedMapBatch {
+  /** The last such function was cut off by the end of its thread. Each of its calls is whole, but some may be missing. */
+  readonly ownerDied: boolean;
+}
+
+type Batch<Result> = (batch: SortedMapBatch) => Result;
+
+export class MapLock {
+  readonly #mutex: Mutex;
+  readonly #words: Int32Array;
+  readonly #store: NodeStore;
+  readonly #bell: Bell;
+  readonly #line = new WaitLine();
+  readonly #spinner = new Spinner();
+  #isHeld = false;
+  #batch: SortedMapBatch | undefined;
+
+  constructor(mutex: Mutex, words: Int32Array, store: NodeStore) {
+    this.#mutex = mutex;
+    this.#words = words;
+    this.#store = store;
+    this.#bell = new Bell(words, Header.BELL);
+  }
+
+  /** Runs one operation on a map that is whole. */
+  hold<Result>(run: () => Result, options?: SyncWaitOptions): Result {
+    return this.#runWith(this.#isHeld ? undefined : this.#mutex.lockSync(options), run);
+  }
+
+  batchSync<Result>(run: Batch<Result>, options: SyncWaitOptions | undefined): Result {
+    return this.hold(() => this.#asBatch(run), options);
+  }
+
+  tryBatch<Result>(run: Batch<Result>): { result: Result } | undefined {
+    const guard = this.#isHeld ? undefined : this.#mutex.tryLock();
+    if (guard === undefined && !this.#isHeld) return undefined;
+    return { result: this.#runWith(guard, () => this.#asBatch(run)) };
+  }
+
+  async batch<Result>(run: Batch<Result>, options: WaitOptions | undefined): Promise<Result> {
+    const bound = AsyncResource.bind(run);
+    const { result } = await this.#line.wait(
+      {
+        call: 'with()',
+        awaited: 'the lock of a SortedMap',
+        spots: [this.#bell],
+        spinner: this.#spinner,
+        patrolsMs: WATCHFUL_PATROLS_MS,
+        attempt: () => this.tryBatch(bound),
+      },
+      options,
+    );
+    return result;
+  }
+
+  /** Without a guard, an outer call holds the lock. */
+  #runWith<Result>(guard: Guard | undefined, run: () => Result): Result {
+    this.#isHeld = true;
+    try {
+      this.#store.repair();
+      return run();
+    } finally {
+      if (guard !== undefined) {
+        this.#isHeld = false;
+        guard.unlock();
+        this.#bell.ring();
+      }
+    }
+  }
+
+  #asBatch<Result>(run: Batch<Result>): Result {
+    if (this.#batch !== undefined) return run(this.#batch);
+    this.#batch = { ownerDied: this.#words[Header.IN_BATCH] !== 0 };
+    this.#words[Header.IN_BATCH] = 1;
+    try {
+      return run(this.#batch);
+    } finally {
+      this.#words[Header.IN_BATCH] = 0;
+      this.#batch = undefined;
+    }
+  }
+}
