@@ -1,0 +1,116 @@
+/** One run of a callback, from its start to the end of its promise. */
+import { PolyrhythmError, show } from '../../base/errors.js';
+import type { Alarm } from '../../time/alarms.js';
+import { formatMs } from '../../time/duration.js';
+import { Cell } from '../board.js';
+import type { Engine } from '../engine.js';
+import { record } from '../histogram.js';
+import { SHORTEST_PERIOD_MS } from '../scheduler-options.js';
+import { learnCost } from '../table/cost.js';
+import { Field, Word } from '../table/task-table.js';
+import type { Details } from '../tasks/details.js';
+import { finish, releaseIfFinished } from '../tasks/life-cycle.js';
+import type { TaskCallback } from '../tasks/task-options.js';
+import type { Task } from '../tasks/task.js';
+import { RunTick, type Timing } from '../tasks/tick.js';
+import { noteOutcome, releaseWaiters, type Wait } from './dependencies.js';
+import { activityOf, dropQueued, resumeQueued } from './overlap.js';
+import { adapt } from './priority.js';
+import { isThenable, reportError, reportIfSlow } from './reports.js';
+
+/** A run whose promise has not settled. */
+export interface Run {
+  readonly task: Task;
+  readonly tick: RunTick;
+  timeout?: Alarm;
+  waiters?: Wait[];
+}
+
+/** The general path. The task is live. */
+export function startRun(engine: Engine, task: Task, index: number, ideal: number, timing: Timing): void {
+  const { slot, details } = task;
+  if (timing === 'early') {
+    task.needDetails().early++;
+    engine.cells[Cell.Early]++;
+  } else {
+    countTick(engine, slot, timing === 'on-time');
+    if (engine.settings.adaptive) adapt(engine, task, timing === 'on-time', 1);
+    if (details && --details.runsLeft === 0) finish(engine, task);
+  }
+  if (details?.links) noteOutcome(engine, task, false);
+  invoke(engine, slot, task, new RunTick(task, index, ideal, engine.now, timing), details);
+  if (details?.runsLeft === 0) dropQueued(engine, task, false);
+}
+
+export function countTick({ table, cells }: Engine, slot: number, isOnTime: boolean): void {
+  table.fields[slot * Field.Count + (isOnTime ? Field.OnTime : Field.Late)]++;
+  table.words[slot * Word.Count + Word.ConsecutiveMisses] = 0;
+  cells[isOnTime ? Cell.OnTime : Cell.Late]++;
+}
+
+/** Calls the callback, and moves `engine.now` to the moment that it returned. */
+export function invoke(engine: Engine, slot: number, task: Task, tick: RunTick, details: Details | undefined): void {
+  const { table, cells } = engine;
+  const callback = table.callbacks[slot]!;
+  try {
+    const isWrapped = details?.context !== undefined || engine.isTraced;
+    const result = isWrapped ? callWrapped(engine, task, callback, tick) : callback(tick, engine.settings.context);
+    if (result !== undefined && isThenable(result)) follow(engine, { task, tick }, result);
+  } catch (error) {
+    fail(engine, task, tick, error);
+  }
+  const ms = (engine.now = engine.clock.now()) - tick.actual;
+  if (tick.timing !== 'early') record(cells, Cell.Lateness, tick.drift);
+  record(cells, Cell.RunTime, ms);
+  if (table.tasks[slot] === task) learnCost(table, slot, ms);
+  if (ms > (engine.settings.slowAfterMs ?? SHORTEST_PERIOD_MS)) reportIfSlow(engine, task, ms);
+}
+
+function callWrapped(engine: Engine, task: Task, callback: TaskCallback<unknown>, tick: RunTick): unknown {
+  const { name: scheduler, context } = engine.settings;
+  const run = (): unknown => callback(tick, context);
+  const call = engine.isTraced ? () => engine.host.probes!.run.trace({ scheduler, task, tick, run }) : run;
+  return task.details?.context ? task.details.context.runInAsyncScope(call) : call();
+}
+
+function follow(engine: Engine, run: Run, result: PromiseLike<unknown>): void {
+  const { task, tick } = run;
+  const { timeoutMs } = task.needDetails();
+  const activity = activityOf(task);
+  activity.runs.add((activity.latest = run));
+  engine.running.add(run);
+  if (timeoutMs !== Infinity) {
+    run.timeout = engine.alarms.add(tick.actual + timeoutMs, () => RunTick.abort(tick, timedOut(task, timeoutMs)));
+  }
+  Promise.resolve(result).then(
+    () => settle(engine, run, false),
+    (error) => settle(engine, run, fail(engine, task, tick, error)),
+  );
+}
+
+function settle(engine: Engine, run: Run, failed: boolean): void {
+  const { task } = run;
+  const activity = activityOf(task);
+  run.timeout?.cancel();
+  activity.runs.delete(run);
+  if (activity.latest === run) activity.latest = undefined;
+  engine.running.delete(run);
+  if (run.waiters) releaseWaiters(engine, run.waiters, failed);
+  resumeQueued(engine, task);
+  releaseIfFinished(engine, task);
+  if (engine.running.size === 0) engine.announceEmpty();
+}
+
+/** Whether it was an error. A run that gives up because it was cancelled has done as it was asked. */
+function fail(engine: Engine, task: Task, tick: RunTick, error: unknown): boolean {
+  const reason = RunTick.abortBehind(tick, error);
+  if (reason && reason.code !== 'ERR_TIMEOUT') return false;
+  noteOutcome(engine, task, true);
+  reportError(engine, task, reason ?? error);
+  return true;
+}
+
+function timedOut(task: Task, timeoutMs: number): PolyrhythmError {
+  const message = `A run of task ${show(task.name)} took more than ${formatMs(timeoutMs)}. Raise its timeout, or do less.`;
+  return new PolyrhythmError('ERR_TIMEOUT', message);
+}

@@ -1,0 +1,116 @@
+import { checkOptions, flag, invalidOption, oneOf, text, wholeNumber } from '../base/options.js';
+import type { Clock, Sleeper } from '../time/clock.js';
+import { formatMs, toLimitMs, toMs, type Duration } from '../time/duration.js';
+import { MOST_TASKS } from './table/task-table.js';
+import { parseWindow, type Window, type WindowRequest } from './tasks/window.js';
+
+/** `'efficiency'` wakes as seldom as the windows allow. `'precision'` spends some CPU to wake within microseconds. */
+export type Tier = 'efficiency' | 'precision';
+
+export interface SchedulerOptions<Context = undefined> {
+  /** `'root'` by default. */
+  name?: string;
+  tier?: Tier;
+  /** The shortest period that a task may have: by default 1 ms, or 10 µs in the precision tier. */
+  minPeriod?: Duration;
+  maxPeriod?: Duration;
+  /** The default for its tasks. It shrinks to fit a short period. */
+  window?: Window;
+  /** The second argument of every callback. */
+  context?: Context;
+  clock?: Clock;
+  /** How to wait, in place of the tier's or the clock's own way. */
+  sleeper?: Sleeper;
+  /** Nothing runs until you call `poll()`. */
+  manual?: boolean;
+  /** How many priorities there are, up to 256. By default 5: from 0 to 4. */
+  priorityLevels?: number;
+  /** A tick that waits rises one priority each time this passes, so that no task starves. `true` is 100 ms. */
+  aging?: boolean | Duration;
+  /** A task that keeps being late or missing rises in priority, and falls back when it recovers. */
+  adaptive?: boolean;
+  /** Refuses a task or a negotiation that would make ticks start outside their windows. */
+  admission?: boolean;
+  /** A callback that holds the thread for longer is a `'slow'` event. By default, its task's period or 50 ms if less. */
+  slowAfter?: Duration;
+  /** At most, and by default, 16,777,216. */
+  maxTasks?: number;
+}
+
+/** Those that are plain data, and so can be sent to a child or written in a file. */
+export const SCHEDULER_DATA_OPTIONS = [
+  'name',
+  'tier',
+  'minPeriod',
+  'maxPeriod',
+  'window',
+  'priorityLevels',
+  'aging',
+  'adaptive',
+  'admission',
+  'slowAfter',
+  'maxTasks',
+] as const;
+export const SCHEDULER_OPTIONS = [...SCHEDULER_DATA_OPTIONS, 'context', 'clock', 'sleeper', 'manual'] as const;
+export const TIERS = ['efficiency', 'precision'] as const;
+export const SHORTEST_PERIOD_MS = 0.01;
+
+const DEFAULT_AGING_MS = 100;
+
+export interface Settings {
+  readonly name: string;
+  readonly tier: Tier;
+  /** Negotiation moves it. */
+  minPeriodMs: number;
+  readonly maxPeriodMs: number;
+  readonly window: WindowRequest;
+  readonly context: unknown;
+  readonly priorityLevels: number;
+  /** `Infinity` when it is off. */
+  readonly agingMs: number;
+  readonly adaptive: boolean;
+  readonly admission: boolean;
+  readonly slowAfterMs: number | undefined;
+  readonly maxTasks: number;
+}
+
+/** Checks every option. It starts nothing, so it also serves to check a child's options before its thread starts. */
+export function parseSettings(options: SchedulerOptions<unknown> = {}): Settings {
+  checkOptions('new Scheduler()', options, SCHEDULER_OPTIONS);
+  const tier = oneOf('tier', options.tier ?? 'efficiency', TIERS);
+  const minPeriodMs = toMs('minPeriod', options.minPeriod ?? (tier === 'precision' ? SHORTEST_PERIOD_MS : 1));
+  if (minPeriodMs < SHORTEST_PERIOD_MS) throw invalidOption('minPeriod', options.minPeriod, 'at least 10µs');
+  const maxPeriodMs = toLimitMs('maxPeriod', options.maxPeriod);
+  if (maxPeriodMs < minPeriodMs) {
+    throw invalidOption('maxPeriod', options.maxPeriod, `at least minPeriod (${formatMs(minPeriodMs)})`);
+  }
+  checkMethods('clock', options.clock, ['now']);
+  checkMethods('sleeper', options.sleeper, ['sleep', 'cancel']);
+  flag('manual', options.manual ?? false);
+  return {
+    name: text('name', options.name ?? 'root'),
+    tier,
+    minPeriodMs,
+    maxPeriodMs,
+    window: parseWindow(options.window),
+    context: options.context,
+    priorityLevels: wholeNumber('priorityLevels', options.priorityLevels ?? 5, 1, 256),
+    agingMs: parseAging(options.aging ?? false),
+    adaptive: flag('adaptive', options.adaptive ?? false),
+    admission: flag('admission', options.admission ?? false),
+    slowAfterMs: options.slowAfter === undefined ? undefined : toLimitMs('slowAfter', options.slowAfter),
+    maxTasks: wholeNumber('maxTasks', options.maxTasks ?? MOST_TASKS, 1, MOST_TASKS),
+  };
+}
+
+function parseAging(aging: boolean | Duration): number {
+  if (typeof aging === 'boolean') return aging ? DEFAULT_AGING_MS : Infinity;
+  const ms = toMs('aging', aging);
+  if (ms === 0) throw invalidOption('aging', aging, 'true, false or a duration above 0');
+  return ms;
+}
+
+function checkMethods(what: string, value: unknown, methods: readonly string[]): void {
+  if (value === undefined || methods.every((method) => typeof Object(value)[method] === 'function')) return;
+  throw invalidOption(what, value, `an object with ${methods.map((method) => `${method}()`).join(' and ')}`);
+}

@@ -1,0 +1,14 @@
+import { checkOptions } from '../base/options.js';
+import { toLimitMs, type Duration } from '../time/duration.js';
+
+export interface StopOptions {
+  /** How long to wait for running work. 5 s by default. */
+  timeout?: Duration;
+}
+
+const DEFAULT_TIMEOUT_MS = 5000;
+
+export function stopTimeoutMs(options: StopOptions | undefined): number {
+  checkOptions('stop()', options, ['timeout']);
+  return toLimitMs('timeout', options?.timeout ?? DEFAULT_TIMEOUT_MS);
+}

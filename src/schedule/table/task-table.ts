@@ -1,0 +1,152 @@
+import { DueIndex } from './due-index.js';
+import { Block } from './sweep.js';
+import type { Task } from '../tasks/task.js';
+import type { TaskCallback } from '../tasks/task-options.js';
+
+/** A task's record, as doubles. What a run reads and writes lies together, to cost few cache misses. */
+export const enum Field {
+  /** Tick k is ideal at `Origin + k × PeriodNumerator / PeriodDenominator`. Without a period the numerator is 0. */
+  Origin,
+  PeriodNumerator,
+  PeriodDenominator,
+  /** The k of the first tick that has neither run nor been missed. */
+  Next,
+  Before,
+  After,
+  OnTime,
+  // 7 and 8 are the four words below.
+  Late = 9,
+  Missed,
+  /** The order of adding, which breaks ties. */
+  Sequence,
+  Count,
+}
+
+/** The same record, as 32-bit words. The costs are floats. */
+export const enum Word {
+  CostMean = 14,
+  CostHigh,
+  Flags,
+  ConsecutiveMisses,
+  Count = 2 * Field.Count,
+}
+
+export const enum Flag {
+  Priority = 0xff,
+  /** Holds a `Phase`. */
+  Phase = 0x700,
+  /** Takes the general path: it has details, or no period. */
+  Special = 0x800,
+  CostGiven = 0x1000,
+  /** Two bits: the index in `MISSED_POLICIES`. */
+  PolicyShift = 13,
+  /** Four bits: how each side of the window was given. */
+  WindowShift = 15,
+}
+
+export const enum Phase {
+  Active = 0,
+  Paused = 0x100,
+  /** Due, and waiting for a task that it depends on. */
+  Held = 0x200,
+  /** No tick is left, but a run has not ended. */
+  Finishing = 0x300,
+  Free = 0x400,
+}
+
+/** An id is `generation × SLOTS + slot + 1`, which stays a safe integer. */
+const SLOTS = 2 ** 26;
+const GENERATIONS = 2 ** 27 - 1;
+export const MOST_TASKS = 2 ** 24;
+/** Gentler than doubling, since spare room counts against every task. */
+const GROWTH = 1.25;
+
+/** Every task of one scheduler, in flat arrays. A slot is used again, and its generation tells its tasks apart. */
+export class TaskTable {
+  fields = new Float64Array(0);
+  words = new Int32Array(0);
+  floats = new Float32Array(0);
+  readonly index = new DueIndex();
+  tasks: (Task | undefined)[] = [];
+  callbacks: (TaskCallback<unknown> | undefined)[] = [];
+  /** Slots from here on have never been used. */
+  used = 0;
+  /** The sequence of the next task. */
+  added = 0;
+  #generations = new Int32Array(0);
+  readonly #free: number[] = [];
+
+  /** A slot whose record is all zeros but for its sequence. */
+  take(): number {
+    if (this.#free.length === 0 && this.used === this.#generations.length) this.#grow();
+    const slot = this.#free.pop() ?? this.used++;
+    this.words[slot * Word.Count + Word.Flags] = 0;
+    this.fields[slot * Field.Count + Field.Sequence] = this.added++;
+    return slot;
+  }
+
+  release(slot: number): void {
+    const fields = this.fields;
+    for (let at = slot * Field.Count, end = at + Field.Count; at < end; at++) fields[at] = 0;
+    this.setPhase(slot, Phase.Free);
+    this.tasks[slot] = this.callbacks[slot] = undefined;
+    // A slot that has run out of generations is retired, so that no id ever comes back.
+    if (++this.#generations[slot] < GENERATIONS) this.#free.push(slot);
+  }
+
+  idOf(slot: number): number {
+    return this.#generations[slot] * SLOTS + slot + 1;
+  }
+
+  find(id: number): Task | undefined {
+    const slot = (id - 1) % SLOTS;
+    return this.idOf(slot) === id ? this.tasks[slot] : undefined;
+  }
+
+  get(slot: number, field: Field): number {
+    return this.fields[slot * Field.Count + field];
+  }
+
+  set(slot: number, field: Field, value: number): void {
+    this.fields[slot * Field.Count + field] = value;
+  }
+
+  flags(slot: number): number {
+    return this.words[slot * Word.Count + Word.Flags];
+  }
+
+  setFlags(slot: number, mask: number, bits: number): void {
+    this.words[slot * Word.Count + Word.Flags] = (this.flags(slot) & ~mask) | bits;
+  }
+
+  phase(slot: number): Phase {
+    return this.flags(slot) & Flag.Phase;
+  }
+
+  setPhase(slot: number, phase: Phase): void {
+    this.setFlags(slot, Flag.Phase, phase);
+  }
+
+  priority(slot: number): number {
+    return this.flags(slot) & Flag.Priority;
+  }
+
+  /** 0 for a task without one, and for a slot without a task. */
+  periodMs(slot: number): number {
+    const numerator = slot < this.used ? this.get(slot, Field.PeriodNumerator) : 0;
+    return numerator === 0 ? 0 : numerator / this.get(slot, Field.PeriodDenominator);
+  }
+
+  #grow(): void {
+    const capacity = Math.ceil((this.used * GROWTH + 1) / Block.Nodes) * Block.Nodes;
+    const [fields, generations] = [new Float64Array(capacity * Field.Count), new Int32Array(capacity)];
+    this.index.grow(capacity);
+    fields.set(this.fields);
+    generations.set(this.#generations);
+    [this.fields, this.#generations] = [fields, generations];
+    [this.words, this.floats] = [new Int32Array(fields.buffer), new Float32Array(fields.buffer)];
+    // `concat` allocates exactly, where `push` would add half as much again.
+    const spare = new Array<undefined>(capacity - this.used).fill(undefined);
+    [this.tasks, this.callbacks] = [this.tasks.concat(spare), this.callbacks.concat(spare)];
+  }
+}

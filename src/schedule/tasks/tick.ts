@@ -1,0 +1,81 @@
+import { PolyrhythmError } from '../../base/errors.js';
+import type { Task } from './task.js';
+
+/** `'on-time'` inside the window, `'late'` after it, and `'early'` for the extra run that `trigger()` makes. */
+export type Timing = 'on-time' | 'late' | 'early';
+
+/** What a callback is told about its run. It is safe to keep. */
+export interface Tick {
+  /** Counts from 1, or from 0 with `immediate`, and includes the ticks that did not run. */
+  readonly index: number;
+  readonly ideal: number;
+  readonly actual: number;
+  /** `actual − ideal`. */
+  readonly drift: number;
+  readonly timing: Timing;
+  /** Aborts on `cancel`, `stop`, `overlap: 'cancel'` and `timeout`. */
+  readonly signal: AbortSignal;
+}
+
+/** Ticks that will never run. */
+export interface Miss {
+  /** The ideal time of the first of them. */
+  readonly ideal: number;
+  readonly count: number;
+  /** How many have been missed since the task last ran, these included. */
+  readonly consecutive: number;
+}
+
+interface Abort {
+  controller?: AbortController;
+  reason?: PolyrhythmError;
+}
+
+/** A signal costs many times more than all the rest of a run, so it is made only when it is read. */
+export class RunTick implements Tick {
+  // `declare`, because a field that starts as `undefined` is slower to set.
+  declare readonly index: number;
+  declare readonly ideal: number;
+  declare readonly actual: number;
+  declare readonly drift: number;
+  declare readonly timing: Timing;
+  readonly #task: Task;
+  #abort: Abort | undefined;
+
+  constructor(task: Task, index: number, ideal: number, actual: number, timing: Timing) {
+    this.#task = task;
+    this.index = index;
+    this.ideal = ideal;
+    this.actual = actual;
+    this.drift = actual - ideal;
+    this.timing = timing;
+  }
+
+  get signal(): AbortSignal {
+    const abort = (this.#abort ??= {});
+    if (abort.controller) return abort.controller.signal;
+    if (typeof AbortController === 'undefined') {
+      throw new PolyrhythmError('ERR_UNSUPPORTED', 'tick.signal needs a global AbortController. Provide one.');
+    }
+    abort.controller = new AbortController();
+    const details = this.#task.needDetails();
+    abort.reason ??= details.cancellation?.();
+    if (abort.reason) abort.controller.abort(abort.reason);
+    else details.lastSignalled = this;
+    return abort.controller.signal;
+  }
+
+  /** Static, so that a callback finds no such method on its tick. Only the first reason counts. */
+  static abort(tick: RunTick, reason: PolyrhythmError): void {
+    const abort = (tick.#abort ??= {});
+    abort.reason ??= reason;
+    abort.controller?.abort(abort.reason);
+  }
+
+  /** The reason for which the run was aborted, if `error` is what came of that. */
+  static abortBehind(tick: RunTick, error: unknown): PolyrhythmError | undefined {
+    const reason = tick.#abort?.reason;
+    const { name, cause } = Object(error) as Partial<Error>;
+    return error === reason || cause === reason || name === 'AbortError' ? reason : undefined;
+  }
+}

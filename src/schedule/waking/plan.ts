@@ -1,0 +1,87 @@
+import type { Engine } from '../engine.js';
+import { highCostMs } from '../table/cost.js';
+import { nextIdeal } from '../tasks/timeline.js';
+
+/** Up to this size a batch is put in its order to see when each run would start. Above it, any could come last. */
+export const SMALL_BATCH = 64;
+
+/**
+ * The next wake-up for ticks.
+ *
+ * The batch is the tick whose window ends first, and every tick whose window is open by then. No choice of batches
+ * needs fewer wake-ups. Inside the overlap of their windows, the efficiency tier wakes as near as it can to the mean of
+ * their ideal times, weighted by priority. The precision tier wakes at the first of them.
+ */
+export class Plan {
+  at = Infinity;
+  /** When the last window of the batch opens. */
+  earliest = Infinity;
+  /** The last moment at which the batch can begin, for all its runs to start inside their windows. */
+  latest = Infinity;
+  /** The first end of a window. */
+  horizon = Infinity;
+  size = 0;
+  /** The opening of the window that ends first. The batch is no use before it. */
+  urgentOpen = 0.5;
+  #wanted = 0.5;
+  #firstLeftOut = 0.5;
+
+  /** `latenessMs` is how late the sleeper may wake. Leaves the batch's slots in `engine.batch`. */
+  make(engine: Engine, now: number, latenessMs: number): void {
+    const { batch } = engine;
+    const { index } = engine.table;
+    const horizon = index.earliestClose();
+    this.at = this.earliest = this.latest = this.horizon = horizon;
+    this.size = batch.length = 0;
+    if (horizon === Infinity || horizon <= now) return;
+    index.collect(horizon, batch);
+    this.size = batch.length;
+    if (this.size > 1 && this.size <= SMALL_BATCH) batch.sort(engine, now);
+    this.#survey(engine, horizon);
+    const cut = Math.max(this.latest - latenessMs, this.urgentOpen);
+    if (this.earliest <= cut) return void (this.at = Math.max(this.earliest, Math.min(this.#wanted, cut)));
+    // The windows that open last cannot be waited for.
+    if (this.size > SMALL_BATCH)
+      return void (this.at = this.earliest = Math.max(Math.min(this.#wanted, cut), this.urgentOpen));
+    this.#survey(engine, cut);
+    const at = Math.max(this.earliest, Math.min(this.#wanted, this.latest - latenessMs));
+    this.at = at < this.#firstLeftOut ? at : cut;
+  }
+
+  /** Goes through the ticks of the batch whose windows are open by `limit`. */
+  #survey({ table, batch, settings }: Engine, limit: number): void {
+    const { index } = table;
+    const { items, length } = batch;
+    const { horizon } = this;
+    const isPrecise = settings.tier === 'precision';
+    let [earliest, urgentOpen, latest, firstIdeal, firstLeftOut] = [-Infinity, -Infinity, horizon, Infinity, Infinity];
+    // The mean is taken of distances from one ideal time, so that equal times give exactly that time.
+    let [base, weights, weighted, costMs] = [0, 0, 0, 0];
+    for (let i = 0; i < length; i++) {
+      const slot = items[i];
+      const open = index.open(slot);
+      if (open > limit) {
+        if (open < firstLeftOut) firstLeftOut = open;
+        continue;
+      }
+      const close = index.close(slot);
+      const ideal = Math.max(nextIdeal(table, slot), open);
+      const weight = settings.priorityLevels - table.priority(slot);
+      if (weights === 0) base = ideal;
+      weights += weight;
+      weighted += weight * (ideal - base);
+      if (ideal < firstIdeal) firstIdeal = ideal;
+      if (open > earliest) earliest = open;
+      if (close === horizon && open > urgentOpen) urgentOpen = open;
+      if (close - costMs < latest) latest = close - costMs;
+      costMs += highCostMs(table, slot);
+    }
+    this.earliest = earliest;
+    this.urgentOpen = urgentOpen;
+    this.latest = length > SMALL_BATCH ? horizon - costMs : latest;
+    this.#wanted = isPrecise ? firstIdeal : base + weighted / weights;
+    this.#firstLeftOut = firstLeftOut;
+    // Nothing is kept waiting for company in the precision tier.
+    if (isPrecise) this.earliest = this.urgentOpen = Math.min(firstIdeal, Math.max(this.latest, urgentOpen));
+  }
+}

@@ -1,0 +1,101 @@
+import { wallOf } from '../../time/clock.js';
+import type { Engine } from '../engine.js';
+import { Field } from '../table/task-table.js';
+import type { Task } from '../tasks/task.js';
+import { aim, nextIdeal, restartGrid } from '../tasks/timeline.js';
+
+const enum Ms {
+  /** `Date.now()` counts in whole milliseconds, so two honest readings of the offset differ by up to this. */
+  Resolution = 1,
+  /** Less is drift, which is followed without an event. */
+  Jump = 100,
+  /** Unless the clock tells of its jumps, a sleep is no longer than this while a task follows the wall clock. */
+  CheckEvery = 10_000,
+  /** A step back by more is a clock that was wrong, so a cron task does not wait for it to catch up. */
+  Correction = 3 * 3_600_000,
+}
+const READINGS = 3;
+
+/** Follows the wall clock against the scheduler's own, and aims the tasks that go by it. A suspend looks like a jump. */
+export class WallWatch {
+  /** The wall clock's time minus the scheduler's. It errs low, so that no tick is early by the wall clock. */
+  offsetMs: number;
+  readonly #engine: Engine;
+  readonly #tasks = new Set<Task>();
+  #checkedAt = 0;
+  #unsubscribe: (() => void) | undefined;
+  #hasListeners = false;
+
+  constructor(engine: Engine) {
+    this.#engine = engine;
+    this.offsetMs = this.#read();
+  }
+
+  get nextCheckAt(): number {
+    return this.#tasks.size > 0 && !this.#unsubscribe ? this.#checkedAt + Ms.CheckEvery : Infinity;
+  }
+
+  add(task: Task): void {
+    this.#tasks.add(task);
+    this.#subscribe();
+  }
+
+  remove(task: Task): void {
+    if (this.#tasks.delete(task)) this.#subscribe();
+  }
+
+  /** Whether anyone wants to hear of jumps, though no task may depend on them. */
+  setListening(hasListeners: boolean): void {
+    this.#hasListeners = hasListeners;
+    this.#subscribe();
+  }
+
+  checkIfWatched(): void {
+    if (this.#tasks.size > 0 || this.#hasListeners) this.check();
+  }
+
+  check(noiseMs: number = 1.5 * Ms.Resolution): void {
+    const offsetMs = this.#read();
+    const by = offsetMs - this.offsetMs;
+    if (Math.abs(by) <= noiseMs) return;
+    this.offsetMs = offsetMs;
+    for (const task of this.#tasks) this.#follow(task, by);
+    if (Math.abs(by) >= Ms.Jump) this.#engine.emit('clockJump', { by: Math.round(by) });
+  }
+
+  #subscribe(): void {
+    if (this.#tasks.size > 0 || this.#hasListeners) {
+      this.#unsubscribe ??= this.#engine.clock.onWallJump?.(() => this.check(0));
+    } else {
+      this.#unsubscribe?.();
+      this.#unsubscribe = undefined;
+    }
+  }
+
+  /** Reads again if the thread lost the CPU between the two clocks. */
+  #read(): number {
+    const { clock } = this.#engine;
+    for (let reading = 1; ; reading++) {
+      const before = clock.now();
+      const wall = wallOf(clock);
+      this.#checkedAt = clock.now();
+      if (this.#checkedAt - before < Ms.Resolution / 4 || reading === READINGS) return wall - this.#checkedAt;
+    }
+  }
+
+  /** Ticks that a step forward passed are overdue. After a step back, the tick that has just run does not run again. */
+  #follow({ slot, details }: Task, by: number): void {
+    const engine = this.#engine;
+    const { table } = engine;
+    const now = this.#checkedAt;
+    const { calendar } = details!;
+    if (calendar) {
+      calendar.offsetMs = this.offsetMs;
+      if (calendar.repeats && -by > Ms.Correction) calendar.restart(Math.max(table.get(slot, Field.Next), 1), now);
+    } else {
+      table.set(slot, Field.Origin, table.get(slot, Field.Origin) - by);
+      if (nextIdeal(table, slot) - now > 2 * table.periodMs(slot)) restartGrid(engine, slot, now);
+    }
+    aim(engine, slot);
+  }
+}

@@ -1,0 +1,3 @@
+import { ThreadScheduler } from './thread-scheduler.js';
+
+export class Scheduler<Context = undefined> extends ThreadScheduler<Context> {}

@@ -1,0 +1,67 @@
+import { clearImmediate, clearTimeout, setImmediate, setTimeout } from 'node:timers';
+import { MessageChannel, type MessagePort } from 'node:worker_threads';
+import { wait } from '../../memory/atomics.js';
+
+/** `setTimeout` treats anything longer as 1 ms. */
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+
+const neverNotified = new Int32Array(new SharedArrayBuffer(4));
+let doorbell: MessagePort | undefined;
+
+/** Holds the thread, without using the CPU. Unlike a timer, it takes fractions of a millisecond. */
+export function block(ms: number): void {
+  wait(neverNotified, 0, 0, ms);
+}
+
+/** The part of a sleep that can be left to a timer. The kernel lets it run 0.1% over, or 0.5% in a niced process. */
+export function withoutSlack(ms: number): number {
+  return ms * (ms > 2000 ? 0.994 : 0.999);
+}
+
+/** One pending call from the event loop: after a turn, or after whole milliseconds. */
+export class LoopWaiter {
+  readonly #callback: () => void;
+  #timeout: NodeJS.Timeout | undefined;
+  #immediate: NodeJS.Immediate | undefined;
+  #keepsAlive = true;
+
+  constructor(callback: () => void) {
+    this.#callback = () => {
+      this.#timeout = this.#immediate = undefined;
+      callback();
+    };
+  }
+
+  afterTurn(): void {
+    this.cancel();
+    this.#immediate = setImmediate(this.#callback);
+    if (!this.#keepsAlive) this.keepAlive(false);
+  }
+
+  afterMs(ms: number): void {
+    this.cancel();
+    this.#timeout = setTimeout(this.#callback, Math.min(ms, LONGEST_TIMEOUT_MS));
+    if (!this.#keepsAlive) this.keepAlive(false);
+  }
+
+  cancel(): void {
+    if (this.#timeout) clearTimeout(this.#timeout);
+    if (this.#immediate) clearImmediate(this.#immediate);
+    this.#timeout = this.#immediate = undefined;
+  }
+
+  keepAlive(keep: boolean): void {
+    this.#keepsAlive = keep;
+    const pending = this.#timeout ?? this.#immediate;
+    if (keep) pending?.ref();
+    else pending?.unref();
+    // The event loop does not stay awake for an immediate that does not keep it alive.
+    if (!keep && this.#immediate) (doorbell ??= openDoorbell()).postMessage(0);
+  }
+}
+
+function openDoorbell(): MessagePort {
+  const { port1, port2 } = new MessageChannel();
+  port2.on('message', () => {}).unref();
+  return port1;
+}

@@ -1,0 +1,38 @@
+/** Where a scheduler reads the time. */
+export interface Clock {
+  /** Milliseconds from any fixed moment. Never goes back. */
+  now(): number;
+  /** Milliseconds since 1970, which may jump. `Date.now()` if left out. */
+  wall?(): number;
+  /** For a clock that real timers do not follow. Each scheduler asks once. */
+  createSleeper?(): Sleeper;
+  /** For a clock that knows when `wall()` jumps, so that nobody has to check. Returns a function that unsubscribes. */
+  onWallJump?(listener: () => void): () => void;
+}
+
+/** A time to wake, and the span around it that serves as well. */
+export interface WakeUp {
+  /** `Infinity` when there is nothing to wake for yet, but the process should live on. */
+  readonly at: number;
+  readonly earliest: number;
+  readonly latest: number;
+}
+
+/** How one scheduler waits. */
+export interface Sleeper {
+  /** How late a wake-up may come. The scheduler plans that much ahead of the end of a window. 0 if left out. */
+  readonly latenessMs?: number;
+  /**
+   * Calls `wake` once, from a later turn, in place of any earlier request. Waking too early is safe: nothing runs, and
+   * the scheduler asks again. A sleeper that spins may wake a moment early and pass `arrive`, which returns at
+   * `wakeUp.at`: the scheduler gets its batch ready first, and calls that last.
+   */
+  sleep(wakeUp: WakeUp, wake: (arrive?: () => void) => void): void;
+  cancel(): void;
+  /** Whether a pending request keeps the process alive, which it does at first. */
+  keepAlive?(keep: boolean): void;
+}
+
+export function wallOf(clock: Clock): number {
+  return clock.wall ? clock.wall() : Date.now();
+}

@@ -1,0 +1,115 @@
+import { checkOptions, invalidArgument, invalidOption } from '../base/options.js';
+import type { Clock, Sleeper } from './clock.js';
+import { toMs, type Duration } from './duration.js';
+
+export interface VirtualClockOptions {
+  /** The wall clock's time at the start. By default, the real one. */
+  wall?: Date | number;
+}
+
+interface Request {
+  readonly at: number;
+  readonly wake: () => void;
+}
+
+/** Sums of fractions differ in their last digits, and a wake-up at the very end of an advance must still happen. */
+const ROUNDING_MS = 1e-7;
+/** How long a chain of promises may be on an engine that has no way to wait for all of them. */
+const PROMISE_TURNS = 100;
+// Taken now, because a test framework may fake it later.
+const nextTurn = globalThis.setImmediate as typeof setImmediate | undefined;
+
+/** A clock that moves only when it is told to, for exact and instant tests. */
+export class VirtualClock implements Clock {
+  #now = 0;
+  #wallAtZero: number;
+  #advancing: Promise<void> = Promise.resolve();
+  readonly #requests = new Map<Sleeper, Request>();
+  readonly #jumpListeners = new Set<() => void>();
+
+  constructor(options?: VirtualClockOptions) {
+    checkOptions('new VirtualClock()', options, ['wall']);
+    this.#wallAtZero = toEpochMs('wall', options?.wall ?? Date.now(), invalidOption);
+  }
+
+  /** Starts at 0. */
+  now(): number {
+    return this.#now;
+  }
+
+  wall(): number {
+    return this.#wallAtZero + this.#now;
+  }
+
+  /**
+   * Every wake-up on the way happens at its exact time, the end included, and promises settle after each.
+   * Calls that overlap take turns, so a callback that awaits one is still running when the outer one ends.
+   */
+  async advance(duration: Duration): Promise<void> {
+    const ms = toMs('The time to advance', duration);
+    const advanced = this.#advancing.then(() => this.#runFor(ms));
+    this.#advancing = advanced.catch(() => {});
+    return advanced;
+  }
+
+  /** Time passes and nothing runs. Inside a callback it stands for work. */
+  stall(duration: Duration): void {
+    this.#now = sum(this.#now, toMs('The time to stall', duration));
+  }
+
+  /** The wall clock jumps, and `now()` does not. */
+  setWall(date: Date | number): void {
+    this.#wallAtZero = toEpochMs('The time of setWall()', date) - this.#now;
+    for (const listener of [...this.#jumpListeners]) listener();
+  }
+
+  createSleeper(): Sleeper {
+    const sleeper: Sleeper = {
+      sleep: ({ at }, wake) => void this.#requests.set(sleeper, { at, wake }),
+      cancel: () => void this.#requests.delete(sleeper),
+    };
+    return sleeper;
+  }
+
+  onWallJump(listener: () => void): () => void {
+    this.#jumpListeners.add(listener);
+    return () => void this.#jumpListeners.delete(listener);
+  }
+
+  async #runFor(ms: number): Promise<void> {
+    const end = sum(this.#now, ms);
+    do await settlePromises();
+    while (this.#wakeNext(end + Math.max(ROUNDING_MS, end * Number.EPSILON)));
+    this.#now = Math.max(this.#now, end);
+  }
+
+  #wakeNext(end: number): boolean {
+    let first: [Sleeper, Request] | undefined;
+    for (const entry of this.#requests) if (!first || entry[1].at < first[1].at) first = entry;
+    if (!first || Math.max(first[1].at, this.#now) > end) return false;
+    const [sleeper, { at, wake }] = first;
+    this.#requests.delete(sleeper);
+    this.#now = Math.max(this.#now, at);
+    wake();
+    return true;
+  }
+}
+
+/** Milliseconds since 1970, from a date of any realm or from a number. */
+export function toEpochMs(what: string, date: unknown, invalid = invalidArgument): number {
+  const ms = typeof (date as Date | undefined)?.getTime === 'function' ? (date as Date).getTime() : date;
+  if (typeof ms === 'number' && !Number.isNaN(new Date(ms).getTime())) return ms;
+  throw invalid(what, ms, 'a valid Date, or milliseconds since 1970');
+}
+
+/** Whole nanoseconds add up exactly, so that ten steps of 0.1 make 1. */
+function sum(aMs: number, bMs: number): number {
+  const [aNs, bNs] = [Math.round(aMs * 1e6), Math.round(bMs * 1e6)];
+  const areWhole = aNs / 1e6 === aMs && bNs / 1e6 === bMs && Number.isSafeInteger(aNs + bNs);
+  return areWhole ? (aNs + bNs) / 1e6 : aMs + bMs;
+}
+
+async function settlePromises(): Promise<void> {
+  if (nextTurn) await new Promise((resolve) => nextTurn(resolve));
+  else for (let turn = 0; turn < PROMISE_TURNS; turn++) await undefined;
+}
