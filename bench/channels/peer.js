@@ -16,9 +16,9 @@ const ROLES = {
   async batches() {
     const channel = (await import('polyrhythm/sync')).attach(ends[0]);
     const batch = new Float64Array(BATCH);
-    for (let id = 0; id < count; ) {
+    for (let id = 0; id < count;) {
       for (let at = 0; at < BATCH; at++) batch[at] = make(id++);
-      for (let sent = 0; sent < BATCH; ) sent += channel.sendMany(sent === 0 ? batch : batch.subarray(sent));
+      for (let sent = 0; sent < BATCH;) sent += channel.sendMany(sent === 0 ? batch : batch.subarray(sent));
     }
   },
   async echo() {

@@ -41,7 +41,7 @@ const iterated = (pipe, load, count) => async () => {
 const batches = (count) => async () => {
   const { ends, check, figures } = await start('batches', 'f64', 'number', count);
   const channel = (await import('polyrhythm/sync')).attach(ends[0]);
-  for (const batch = new Float64Array(BATCH); ; ) {
+  for (const batch = new Float64Array(BATCH); ;) {
     for (let at = 0, got = channel.receiveMany(batch); at < got; at++) if (!check(batch[at])) return figures;
   }
 };

@@ -1,6 +1,7 @@
 export { PolyrhythmError, type ErrorCode } from '../base/errors.js';
 export type { Handle } from '../memory/shared-object.js';
 export * from '../memory/public.js';
+export * from '../sync/buffers/public.js';
 export * from '../sync/channels/public.js';
 export * from '../sync/locks/public.js';
 export * from '../sync/coordination/public.js';

@@ -9,6 +9,15 @@ import { performance } from 'node:perf_hooks';
 
 export const { add, and, compareExchange, exchange, load, notify, or, store, sub, wait, waitAsync } = Atomics;
 
+/** Whether the processor never moves a read past another read, or before an atomic write. */
+export const readsKeepOrder: boolean = process.arch === 'x64';
+
+/**
+ * As `load`, but a plain read where that is the same instruction, which saves a call into V8. The compiler may lift a
+ * plain read out of a loop, so a loop that waits needs another atomic operation in each round.
+ */
+export const peek: (words: Int32Array, index: number) => number = readsKeepOrder ? (words, at) => words[at] : load;
+
 /** Tells the core that this is a spin loop. Node has the instruction from version 24. */
 export const pause: () => void = (Atomics as { pause?: () => void }).pause ?? (() => {});
 

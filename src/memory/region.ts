@@ -38,7 +38,7 @@ const LAYOUT_VERSION = 1;
 /** The time tells two copies of the library on one thread apart. */
 const ORIGIN = `${selfId}.${process.hrtime.bigint().toString(36)}`;
 
-let handlesMade = 0;
+let idsMade = 0;
 const objects = new Map<string, WeakRef<SharedObject>>();
 const collected = new FinalizationRegistry<string>((id) => {
   if (objects.get(id)?.deref() === undefined) objects.delete(id);
@@ -91,8 +91,7 @@ export class Region<Settings = undefined> {
   handleOf<Owner extends SharedObject>(owner: Owner): Handle<Owner> {
     const { buffer } = this.words;
     // Not before it is needed, because a weak reference holds its target until the event loop turns.
-    if (this.#id === undefined)
-      remember((this.#id = `${idPrefix(this.#kind, buffer)}${ORIGIN}.${handlesMade++}`), owner);
+    if (this.#id === undefined) remember((this.#id = idPrefix(this.#kind, buffer) + uniqueId()), owner);
     const handle: RegionHandle<Settings> = {
       polyrhythm: this.#kind,
       id: this.#id,
@@ -102,6 +101,11 @@ export class Region<Settings = undefined> {
     };
     return handle;
   }
+}
+
+/** Unique in the process. */
+export function uniqueId(): string {
+  return `${ORIGIN}.${idsMade++}`;
 }
 
 function idPrefix(kind: string, buffer: SharedArrayBuffer): string {

@@ -18,13 +18,17 @@ export function encode(value: unknown, region: Region, start: number, end: numbe
   const writer = new Writer(region, end, byReference);
   const after = writer.value(value, start);
   if (after < 0) lastRefusal = writer.refusal;
-  else if (writer.hasRepeats) region.bytes[start] |= Tag.HasRepeats;
+  else if (writer.flags !== 0) region.bytes[start] |= writer.flags;
   return after;
 }
 
 /** Why `encode` has just returned `Failure.Refused`. `what` names the value, such as "The message". */
 export function refusalError(what: string): PolyrhythmError {
   return toError(what, lastRefusal!);
+}
+
+export function hasTokens(region: Region, start: number): boolean {
+  return (region.bytes[start] & Tag.HasTokens) !== 0;
 }
 
 /** The value at `start`, which shares no memory with the region. Its bytes must not change during the call. */
@@ -34,5 +38,5 @@ export function decode(region: Region, start: number, byReference?: ByReference)
   const reader = new Reader(region, start + Size.Tag, byReference);
   if (tag === Tag.Object) return reader.object();
   if (tag & Tag.HasRepeats) reader.objects = [];
-  return reader.tagged(tag & ~Tag.HasRepeats);
+  return reader.tagged(tag & ~(Tag.HasRepeats | Tag.HasTokens));
 }

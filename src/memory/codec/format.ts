@@ -55,6 +55,8 @@ export const enum Tag {
   Token,
   /** u32 number of an earlier object, counted in the order in which objects begin */
   Repeat,
+  /** Added to the first tag of a message that holds a `Token`. */
+  HasTokens = 0x40,
   /** Added to the first tag of a message that holds a `Repeat`. No other message makes its reader list objects. */
   HasRepeats = 0x80,
 }

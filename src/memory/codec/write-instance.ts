@@ -20,7 +20,10 @@ export function writeBigInt(writer: Writer, value: bigint, at: number): number {
 export function writeInstance(writer: Writer, object: object, at: number): number {
   if (Array.isArray(object)) return writeArray(writer, object, at);
   const token = writer.byReference?.toToken(object);
-  if (token !== undefined) return writer.value(token, writer.tag(Tag.Token, at));
+  if (token !== undefined) {
+    writer.flags |= Tag.HasTokens;
+    return writer.value(token, writer.tag(Tag.Token, at));
+  }
   switch (kindOf(object)) {
     case Kind.Fields:
       return writeFields(writer, object, at);

@@ -34,7 +34,8 @@ export class Writer {
   readonly byReference: ByReference | undefined;
   readonly message = ++messages;
   refusal: Refusal | undefined = undefined;
-  hasRepeats = false;
+  /** What to add to the first tag. */
+  flags = 0;
   /** How many errors enclose the current value. In an error, what can never be sent becomes `undefined`. */
   errorDepth = 0;
   depth = 0;
@@ -90,7 +91,7 @@ export class Writer {
     else {
       const earlier = this.numberOf(object);
       if (earlier >= 0) {
-        this.hasRepeats = true;
+        this.flags |= Tag.HasRepeats;
         return this.count(earlier, this.tag(Tag.Repeat, at));
       }
     }

@@ -9,7 +9,7 @@
  *
  * A ring clears the marks, so a waiter that gave up or died costs one needless notify and no more.
  */
-import { compareExchange, load, notify, or } from '../atomics.js';
+import { compareExchange, notify, or, peek } from '../atomics.js';
 import type { ParkingSpot } from './condition.js';
 
 const enum Bit {
@@ -40,9 +40,9 @@ export class Bell implements ParkingSpot {
     return { words, index, mark: () => or(words, index, Bit.MARKS) | Bit.MARKS };
   }
 
-  /** Wakes every waiter. With none, it costs one load. */
+  /** Wakes every waiter. With none, it costs one read. The change that it announces must be an atomic write. */
   ring(): void {
-    const seen = load(this.words, this.index);
+    const seen = peek(this.words, this.index);
     if ((seen & Bit.MARKED) !== 0) this.#wake(seen);
   }
 

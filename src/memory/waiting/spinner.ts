@@ -12,6 +12,8 @@ const enum Spin {
  * a slow peer, or one that has no core because threads outnumber them, costs under a microsecond a wait.
  */
 export class Spinner {
+  /** How long to leave the peer's memory alone before the first attempt, since each look costs it a cache miss. */
+  holdOffMs = 0;
   #penalty = 0;
   #skipsLeft = 0;
 
@@ -21,6 +23,7 @@ export class Spinner {
       this.#skipsLeft--;
       return undefined;
     }
+    if (this.holdOffMs > 0) for (const end = now() + this.holdOffMs; now() < end;) pause();
     let until = 0;
     do {
       for (let round = 0; round < Spin.ROUNDS_PER_CLOCK_READ; round++) {

@@ -1,3 +1,4 @@
 import type { Kinds } from '../../memory/shared-object.js';
+import { BufferPool } from './buffer-pool.js';
 
-export const kinds: Kinds = {};
+export const kinds: Kinds = { BufferPool };

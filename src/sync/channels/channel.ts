@@ -4,15 +4,10 @@ import { SharedObject, type Handle } from '../../memory/shared-object.js';
 import { limitsOf, timeoutOf, type SyncWaitOptions, type WaitOptions } from '../../memory/waiting/options.js';
 import { Hub, type ChannelSettings } from './hub.js';
 import { Inlet } from './inlet.js';
+import type { Batch } from './lane-reader.js';
 import { Outlet } from './outlet.js';
 import type { PayloadTypeFor } from './payload.js';
 import { settleChannel, type ChannelOptions } from './settings.js';
-
-/** An array or a typed array that `receiveMany` fills. */
-export interface Batch<Value> {
-  readonly length: number;
-  [index: number]: Value;
-}
 
 /** How many messages one call of `receiveMany` puts into an empty array. */
 const DEFAULT_BATCH = 65_536;
@@ -109,7 +104,8 @@ export class Channel<Value = unknown> extends SharedObject {
   /** Fills `into` from the front with messages that wait, and returns how many. An empty array grows to take them. */
   receiveMany(into: Batch<Value>): number {
     checkBatch('The argument of receiveMany()', into);
-    return this.outlet.receiveMany(into, into.length === 0 && Array.isArray(into) ? DEFAULT_BATCH : into.length);
+    if (into.length > 0 || !Array.isArray(into)) return this.outlet.receiveMany(into, into.length);
+    return ((into as Value[]).length = this.outlet.receiveMany(into, DEFAULT_BATCH));
   }
 
   /** Ends when the channel is closed and empty. Leaving the loop early leaves the channel open. */

@@ -1,5 +1,5 @@
 import { PolyrhythmError, messageOf } from '../../base/errors.js';
-import { compareExchange, load } from '../../memory/atomics.js';
+import { compareExchange, load, peek } from '../../memory/atomics.js';
 import { Line } from '../../memory/layout.js';
 import { Places } from '../../memory/places.js';
 import { Region } from '../../memory/region.js';
@@ -25,9 +25,11 @@ const enum Word {
   LANES = 3 * Line.WORDS,
 }
 
+const HOLD_OFF_MS_PER_MESSAGE = 1e-5;
+const LONGEST_HOLD_OFF_MS = 0.005;
 const NO_REASON = -1;
 const REASON_BYTES = 65_536;
-const reasons = new Payload('The reason of close()', undefined, REASON_BYTES);
+const reasons = new Payload('The reason of close()', undefined, REASON_BYTES).refuseBuffers();
 
 /** What both ends of a channel share. Each sending thread has a *lane*: a chain of rings, each larger than the last. */
 export class Hub {
@@ -72,18 +74,28 @@ export class Hub {
     return load(this.words, Word.CLOSED) !== 0;
   }
 
-  /** Cheaper, and sees every close that this thread can have heard of. */
-  isKnownClosed(): boolean {
-    return this.words[Word.CLOSED] !== 0;
+  /** Cheaper, but not enough by itself for a loop that waits. */
+  peekClosed(): boolean {
+    return peek(this.words, Word.CLOSED) !== 0;
   }
 
   /** The reason is written first and published with the close, so no thread waits for the closer. */
   close(reason: unknown): void {
     if (this.isClosed()) return;
-    compareExchange(this.words, Word.CLOSED, 0, reason === undefined ? NO_REASON : this.#write(reasons.stage(reason)));
+    compareExchange(
+      this.words,
+      Word.CLOSED,
+      0,
+      reason === undefined ? NO_REASON : this.#write(reasons.stage(reason).bytes),
+    );
     this.messageBell.ring();
     this.roomBell.ring();
     this.eventBell.ring();
+  }
+
+  /** How long an end that has caught up with the other leaves it alone: for a part of what the ring holds. */
+  holdOffMs(): number {
+    return Math.min(this.options.capacity * HOLD_OFF_MS_PER_MESSAGE, LONGEST_HOLD_OFF_MS);
   }
 
   reason(): unknown {

@@ -5,6 +5,7 @@ import { WaitLine } from '../../memory/waiting/promised.js';
 import { Spinner } from '../../memory/waiting/spinner.js';
 import { resolveFairly } from '../../memory/waiting/turns.js';
 import type { Hub } from './hub.js';
+import type { Staged } from './payload.js';
 import { Sender } from './sender.js';
 
 /** Every way to send, on one thread. A send never overtakes one that was called earlier and still waits. */
@@ -17,6 +18,7 @@ export class Inlet {
   constructor(hub: Hub) {
     this.#hub = hub;
     this.#sender = new Sender(hub);
+    this.#spinner.holdOffMs = hub.holdOffMs();
   }
 
   trySend(value: unknown): boolean {
@@ -28,16 +30,26 @@ export class Inlet {
   send(value: unknown, limits: Limits): Promise<void> {
     if (this.#line.isEmpty && this.trySend(value)) return resolveFairly(undefined);
     // Written down now, so that the caller may change the value while the send waits.
-    const bytes = new Uint8Array(this.#hub.payload.stage(value));
-    const room = this.#room(() => this.#trySendStaged(bytes));
-    return this.#line.wait(room, limits).then(() => {});
+    const { bytes, cargo } = this.#hub.payload.stage(value);
+    const staged = { bytes: new Uint8Array(bytes), cargo };
+    cargo?.depart();
+    const room = this.#room(() => this.#trySendStaged(staged));
+    return this.#line.wait(room, limits).then(
+      () => {},
+      (error) => {
+        cargo?.turnBack();
+        throw error;
+      },
+    );
   }
 
   sendSync(value: unknown, timeoutMs: number): void {
-    if (this.trySend(value)) return;
-    const bytes = this.#hub.payload.stage(value);
+    if (!this.trySend(value)) this.#blockToSend(this.#hub.payload.stage(value), timeoutMs);
+  }
+
+  #blockToSend(staged: Staged, timeoutMs: number): void {
     waitSync(
-      this.#room(() => this.#isMyTurn() && this.#trySendStaged(bytes)),
+      this.#room(() => this.#isMyTurn() && this.#trySendStaged(staged)),
       timeoutMs,
     );
   }
@@ -46,7 +58,11 @@ export class Inlet {
     if (!this.#isMyTurn()) return 0;
     let count = 0;
     try {
-      while (count < values.length && this.#sender.send(values[count])) count++;
+      while (count < values.length) {
+        const sent = this.#sender.sendRun(values, count) || Number(this.#sender.send(values[count]));
+        if (sent === 0) break;
+        count += sent;
+      }
     } catch (error) {
       // The count must reach the caller, whose next call starts with this value and gets the error.
       if (count === 0) throw error;
@@ -59,8 +75,8 @@ export class Inlet {
     return this.#line.isEmpty || this.#line.advance();
   }
 
-  #trySendStaged(bytes: Uint8Array): boolean {
-    if (!this.#sender.sendStaged(bytes)) return false;
+  #trySendStaged(staged: Staged): boolean {
+    if (!this.#sender.sendStaged(staged)) return false;
     this.#hub.messageBell.ring();
     return true;
   }

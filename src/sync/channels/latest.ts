@@ -3,8 +3,7 @@
  * CURRENT at it, with a version one higher. A reader copies the slot and then checks that CURRENT has not changed. So
  * nobody waits for a writer, and one that is killed leaves the last value whole.
  */
-import { PolyrhythmError } from '../../base/errors.js';
-import { compareExchange, load, or } from '../../memory/atomics.js';
+import { compareExchange, load, or, readsKeepOrder } from '../../memory/atomics.js';
 import { Line, roundUp } from '../../memory/layout.js';
 import { Places } from '../../memory/places.js';
 import { Region } from '../../memory/region.js';
@@ -31,8 +30,6 @@ const enum Word {
 
 /** A slot starts with the length of its value. */
 const VALUE_AT = 8;
-/** Other processors may move a plain read past a later atomic load, though not past an atomic write. */
-const LOADS_KEEP_ORDER = process.arch === 'x64';
 
 export class Latest {
   /** The stamp of the value that `read` last gave. */
@@ -46,13 +43,12 @@ export class Latest {
   readonly #slotMask: number;
   #memory: Memory;
   #ownSlot = 0;
-  #isWriting = false;
 
   constructor({ words, threads, settings: { options, arena } }: Region<SignalSettings>) {
     this.#bell = new Bell(words, Word.BELL);
     this.#words = words;
     this.#arena = new Arena(arena, words, Word.ARENA_USED);
-    this.#payload = new Payload("A signal's value", options.type, options.maxMessageBytes);
+    this.#payload = new Payload("A signal's value", options.type, options.maxMessageBytes).refuseBuffers();
     this.#writers = new Places(threads, words, Word.SLOTS + slotCount(options), options.writers);
     this.#slotBytes = slotBytes(options);
     this.#slotMask = powerAbove(slotCount(options)) - 1;
@@ -76,7 +72,8 @@ export class Latest {
       const memory = this.#memoryAt(offset);
       const copied = this.#payload.copyOut(memory, offset + VALUE_AT, memory.words[offset >> 2]);
       this.stampRead = stamp;
-      stamp = LOADS_KEEP_ORDER ? this.stamp() : or(words, Word.CURRENT, 0);
+      // No processor moves a read past an atomic write.
+      stamp = readsKeepOrder ? this.stamp() : or(words, Word.CURRENT, 0);
       if (stamp === this.stampRead) return this.#payload.finish(copied);
     }
     return undefined;
@@ -107,19 +104,10 @@ export class Latest {
   }
 
   #fill(offset: number, value: unknown): void {
-    if (this.#isWriting) {
-      const message = "A getter in a signal's value set the same signal. Set one value after the other.";
-      throw new PolyrhythmError('ERR_INVALID_MESSAGE', message);
-    }
     const memory = this.#memoryAt(offset);
-    this.#isWriting = true;
-    try {
-      const length = this.#payload.write(value, memory, offset + VALUE_AT, this.#payload.maxBytes);
-      if (length < 0) throw this.#payload.tooLarge();
-      memory.words[offset >> 2] = length;
-    } finally {
-      this.#isWriting = false;
-    }
+    const length = this.#payload.write(value, memory, offset + VALUE_AT, this.#payload.maxBytes);
+    if (length < 0) throw this.#payload.tooLarge();
+    memory.words[offset >> 2] = length;
   }
 
   #takeSlots(): number {

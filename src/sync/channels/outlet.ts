@@ -4,7 +4,11 @@ import type { WaitOptions } from '../../memory/waiting/options.js';
 import { WaitLine } from '../../memory/waiting/promised.js';
 import { Spinner } from '../../memory/waiting/spinner.js';
 import { takePlace, type Hub } from './hub.js';
+import type { Batch } from './lane-reader.js';
 import { Receiver } from './receiver.js';
+
+/** This many messages in a row are a stream, which is fastest when the receiver trails. Fewer are a conversation. */
+const STREAM_RUN = 3;
 
 /** Every way to receive, on one thread. A receive never overtakes one that was called earlier and still waits. */
 export class Outlet<Value> {
@@ -13,16 +17,19 @@ export class Outlet<Value> {
   selectedAt = 0;
   readonly #receiver: Receiver;
   readonly #line = new WaitLine();
+  readonly #spinner = new Spinner();
   readonly #message: Condition<Value>;
   readonly #messageInTurn: Condition<Value>;
   readonly #step: Condition<IteratorResult<Value, undefined>>;
+  /** Messages since the channel was last found empty. */
+  #run = 0;
 
   constructor(hub: Hub, skippedLane?: number) {
     takePlace(hub.receivers, 'receivers');
     hub.eventBell.ring();
     this.hub = hub;
     this.#receiver = new Receiver(hub, skippedLane);
-    const wait = { call: 'receive()', awaited: 'a message', spots: [hub.messageBell], spinner: new Spinner() };
+    const wait = { call: 'receive()', awaited: 'a message', spots: [hub.messageBell], spinner: this.#spinner };
     this.#message = { ...wait, attempt: () => this.#orClosed(this.#take()) };
     this.#messageInTurn = { ...wait, attempt: () => this.#orClosed(this.tryReceive()) };
     this.#step = { ...wait, attempt: () => this.#nextStep() };
@@ -41,10 +48,15 @@ export class Outlet<Value> {
     return value !== undefined ? value : waitSync(this.#messageInTurn, timeoutMs);
   }
 
-  receiveMany(into: { [index: number]: unknown }, most: number): number {
+  receiveMany(into: Batch<unknown>, most: number): number {
     if (!this.#isMyTurn()) return 0;
     let count = 0;
-    for (let value; count < most && (value = this.#receiver.take()) !== undefined;) into[count++] = value;
+    try {
+      for (let run; count < most && (run = this.#receiver.takeRun(into, count, most)) > 0;) count += run;
+    } catch (error) {
+      // The count must reach the caller. The message has stayed, so the next call gets the error.
+      if (count === 0) throw error;
+    }
     if (count > 0) this.hub.roomBell.ring();
     return count;
   }
@@ -64,7 +76,13 @@ export class Outlet<Value> {
 
   #take(): Value | undefined {
     const value = this.#receiver.take() as Value | undefined;
-    if (value !== undefined) this.hub.roomBell.ring();
+    if (value !== undefined) {
+      this.#run = (this.#run + 1) | 0;
+      this.hub.roomBell.ring();
+    } else if (this.#run !== 0) {
+      this.#spinner.holdOffMs = this.#run < STREAM_RUN ? 0 : this.hub.holdOffMs();
+      this.#run = 0;
+    }
     return value;
   }
 

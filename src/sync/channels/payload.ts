@@ -2,11 +2,12 @@
 import { isUint8Array } from 'node:util/types';
 import { PolyrhythmError, show } from '../../base/errors.js';
 import { invalidOption } from '../../base/options.js';
-import { decode, encode, Failure, refusalError } from '../../memory/codec/codec.js';
+import { decode, encode, Failure, hasTokens, refusalError } from '../../memory/codec/codec.js';
 import { isLatin1 } from '../../memory/codec/strings.js';
 import { roundUp } from '../../memory/layout.js';
 import { structCodec, type StructCodec } from '../../memory/struct-codec.js';
 import { isStruct, type Struct } from '../../memory/struct.js';
+import { CargoClerk, type Cargo } from '../buffers/cargo.js';
 import { Memory } from './arena.js';
 
 /** What a channel or a signal carries. Without one, it carries the plain values that `structuredClone` does. */
@@ -57,20 +58,42 @@ export function fixedBytesOf(type: PayloadType | undefined): number | undefined 
   return type === 'f64' ? Float64Array.BYTES_PER_ELEMENT : type === 'i32' ? Int32Array.BYTES_PER_ELEMENT : undefined;
 }
 
+/** A message that has been written down but not sent. */
+export interface Staged {
+  readonly bytes: Uint8Array;
+  readonly cargo: Cargo | undefined;
+}
+
 export class Payload {
   readonly maxBytes: number;
+  /** Whether `copyOut` gives the value itself, and no message has a cargo. */
+  readonly isTyped: boolean;
+  readonly #clerk = new CargoClerk();
   readonly #leastBytes: number;
   readonly #kind: Kind;
   readonly #struct: StructCodec<unknown> | undefined;
   readonly #what: string;
+  /** True while a getter of the user's may be running. */
+  #isWriting = false;
 
   /** `what` names a value in errors, such as "The message". */
   constructor(what: string, type: PayloadType | undefined, maxBytes: number) {
     this.maxBytes = maxBytes;
+    this.isTyped = type !== undefined;
     this.#leastBytes = fixedBytesOf(type) ?? 0;
     this.#kind = type === undefined ? Kind.Value : typeof type === 'object' ? Kind.Struct : KINDS[type];
     this.#struct = typeof type === 'object' ? structCodec(type) : undefined;
     this.#what = what;
+  }
+
+  /** Of the message that was written last. */
+  get cargo(): Cargo | undefined {
+    return this.#clerk.cargo;
+  }
+
+  refuseBuffers(what = this.#what): this {
+    this.#clerk.refusedIn = what;
+    return this;
   }
 
   /** Writes at most `room` bytes from `start`, a multiple of 8. Returns how many, or `Failure.NoRoom`. */
@@ -86,21 +109,19 @@ export class Payload {
         if (room < 4) return Failure.NoRoom;
         memory.words[start >> 2] = value;
         return 4;
-      case Kind.Value:
-        return this.#writeValue(value, memory, start, room);
       default:
-        return this.#writeOther(value, memory, start, room);
+        return this.#writeGuarded(value, memory, start, room);
     }
   }
 
   /** The value's bytes, in memory that the next call reuses. */
-  stage(value: unknown): Uint8Array {
+  stage(value: unknown): Staged {
     let stage = spareStage ?? new Memory(new ArrayBuffer(Bytes.FIRST_SCRATCH));
     spareStage = undefined;
     for (;;) {
       const room = Math.min(stage.bytes.length, this.maxBytes);
       const length = this.write(value, stage, 0, room);
-      if (length >= 0) return (spareStage = stage).bytes.subarray(0, length);
+      if (length >= 0) return { bytes: (spareStage = stage).bytes.subarray(0, length), cargo: this.cargo };
       if (room === this.maxBytes) throw this.tooLarge();
       stage = new Memory(new ArrayBuffer(roundUp(Math.min(16 * room, this.maxBytes), 8)));
     }
@@ -130,7 +151,25 @@ export class Payload {
 
   /** The second half, before any other `copyOut`. */
   finish(copied: unknown): unknown {
-    return this.#kind === Kind.Value ? decode(copy, 0) : copied;
+    if (this.#kind !== Kind.Value) return copied;
+    return decode(copy, 0);
+  }
+
+  /** As `finish`, for a message with a cargo, which is not yet this thread's. */
+  finishWithCargo(): [value: unknown, cargo: Cargo] {
+    const clerk = new CargoClerk();
+    return [decode(copy, 0, clerk), clerk.cargo!];
+  }
+
+  /** Whether what `copyOut` last took holds pooled buffers. */
+  copiedCargo(): boolean {
+    return this.#kind === Kind.Value && hasTokens(copy, 0);
+  }
+
+  checkNotWriting(): void {
+    if (!this.#isWriting) return;
+    const message = `${this.#what} has a getter that writes to the same channel or signal. Write one after the other.`;
+    throw new PolyrhythmError('ERR_INVALID_MESSAGE', message);
   }
 
   tooLarge(): PolyrhythmError {
@@ -139,9 +178,21 @@ export class Payload {
     return new PolyrhythmError('ERR_MESSAGE_TOO_LARGE', message);
   }
 
+  #writeGuarded(value: unknown, memory: Memory, start: number, room: number): number {
+    this.checkNotWriting();
+    this.#isWriting = true;
+    try {
+      if (this.#kind === Kind.Value) return this.#writeValue(value, memory, start, room);
+      return this.#writeOther(value, memory, start, room);
+    } finally {
+      this.#isWriting = false;
+    }
+  }
+
   #writeValue(value: unknown, memory: Memory, start: number, room: number): number {
     if (value === undefined) throw this.#wrong(value, 'any value but undefined, which stands for none (null will do)');
-    const end = encode(value, memory, start, start + room);
+    this.#clerk.cargo = undefined;
+    const end = encode(value, memory, start, start + room, this.#clerk);
     if (end === Failure.Refused) throw refusalError(this.#what);
     return end < 0 ? end : end - start;
   }

@@ -5,3 +5,4 @@ export { select, selectSync, trySelect, type Selected } from './select.js';
 export type { ChannelOptions, SignalOptions } from './settings.js';
 export { Signal } from './signal.js';
 export type { SubscribeOptions, Unsubscribe } from './subscription.js';
+export { toReadable, toReadableStream, toWritable, toWritableStream, type StreamOptions } from './streams.js';

@@ -1,9 +1,7 @@
 /** One thread's receiving end. A step is repeated only because another receiver has taken a message. */
-import { compareExchange, load } from '../../memory/atomics.js';
 import { ThreadId } from '../../memory/thread-table.js';
 import type { Hub } from './hub.js';
-import type { Payload } from './payload.js';
-import { Head, Header, Ring, State } from './ring.js';
+import { LaneReader, type Batch } from './lane-reader.js';
 
 export class Receiver {
   readonly #hub: Hub;
@@ -32,6 +30,23 @@ export class Receiver {
     return undefined;
   }
 
+  /** As `take`, for a run of messages from one lane, which go to `into` from the index `first`. Returns how many. */
+  takeRun(into: Batch<unknown>, first: number, end: number): number {
+    if (!this.#hub.payload.isTyped) {
+      const value = this.take();
+      if (value !== undefined) into[first] = value;
+      return value === undefined ? 0 : 1;
+    }
+    while (this.#findLane());
+    for (let left = this.#lanes.length; left > 0; left--) {
+      const lane = this.#turn % this.#lanes.length;
+      this.#turn = lane + 1;
+      const count = this.#lanes[lane].takeRun(into, first, end);
+      if (count > 0) return count;
+    }
+    return 0;
+  }
+
   isEmpty(): boolean {
     while (this.#findLane());
     return this.#lanes.every((lane) => lane.isEmpty());
@@ -39,7 +54,7 @@ export class Receiver {
 
   /** Whether the channel is closed and no message can ever come. */
   isFinished(): boolean {
-    if (!this.#hub.isClosed()) return false;
+    if (!this.#hub.peekClosed()) return false;
     while (this.#findLane());
     return this.#lanes.every((lane) => lane.seal());
   }
@@ -57,78 +72,5 @@ export class Receiver {
     if (lane === senders.count || senders.owner(lane) === ThreadId.NOBODY) return false;
     this.#lanes.push(new LaneReader(this.#hub, this.#lanesFound++));
     return true;
-  }
-}
-
-class LaneReader {
-  readonly #hub: Hub;
-  readonly #payload: Payload;
-  readonly #laneIndex: number;
-  #ring: Ring | undefined;
-  /** As last seen. If another receiver has moved on, what lies there may be anything: a part of a later message. */
-  #head = 0;
-
-  constructor(hub: Hub, lane: number) {
-    this.#hub = hub;
-    this.#payload = hub.payload;
-    this.#laneIndex = hub.laneIndex(lane);
-  }
-
-  take(): unknown {
-    for (;;) {
-      const state = this.#peek();
-      if (state === State.EMPTY) return undefined;
-      const ring = this.#ring!;
-      const head = this.#head;
-      const copied = this.#payload.copyOut(ring.memory, (ring.indexOf(head) << 2) + Header.BYTES, state - 1);
-      if (this.#moveHead(ring, ring.after(head, state))) return this.#payload.finish(copied);
-    }
-  }
-
-  isEmpty(): boolean {
-    if (this.#ring) this.#enter(this.#ring);
-    return this.#peek() === State.EMPTY;
-  }
-
-  /** False if a message waits. */
-  seal(): boolean {
-    while (this.#peek() === State.EMPTY) {
-      if (this.#ring === undefined || this.#moveHead(this.#ring, this.#head | Head.SEALED)) return true;
-    }
-    return false;
-  }
-
-  /** EMPTY, or the state of what seems to be a message at `#head`, and lies within the ring. */
-  #peek(): number {
-    for (let ring = this.#ring ?? this.#open(); ring !== undefined; ring = this.#ring) {
-      const head = this.#head;
-      if ((head & Head.SEALED) !== 0) break;
-      const state = load(ring.words, ring.indexOf(head) + Header.STATE);
-      if (state > 0 && state - 1 <= ring.bytesToEnd(head) - Header.BYTES && this.#payload.mayTake(state - 1))
-        return state;
-      if ((this.#head = ring.head()) !== head) continue;
-      if (state === State.EMPTY) break;
-      if (state === State.MOVED) this.#enter(ring.next());
-      else this.#moveHead(ring, ring.after(head, state));
-    }
-    return State.EMPTY;
-  }
-
-  #moveHead(ring: Ring, to: number): boolean {
-    const from = this.#head;
-    const found = compareExchange(ring.words, ring.headIndex, from, to);
-    this.#head = found === from ? to : found;
-    return found === from;
-  }
-
-  #open(): Ring | undefined {
-    const offset = load(this.#hub.words, this.#laneIndex);
-    if (offset !== 0) this.#enter(new Ring(this.#hub.arena, offset));
-    return this.#ring;
-  }
-
-  #enter(ring: Ring): void {
-    this.#ring = ring;
-    this.#head = ring.head();
   }
 }

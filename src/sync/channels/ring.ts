@@ -92,6 +92,10 @@ export class Ring {
     return (this.offset + Line.BYTES + (position & (this.size - 8))) >> 2;
   }
 
+  payloadAt(position: number): number {
+    return (this.indexOf(position) << 2) + Header.BYTES;
+  }
+
   bytesToEnd(position: number): number {
     return this.size - (position & (this.size - 8));
   }

@@ -6,11 +6,11 @@
  * sets LATE_SEND there. Whichever is first decides: the seal keeps the message from all receivers, and the other flag
  * makes a receiver that was about to seal look again.
  */
-import { PolyrhythmError } from '../../base/errors.js';
 import { load, or, store } from '../../memory/atomics.js';
+import type { Cargo } from '../buffers/cargo.js';
 import { outOfMemory } from './arena.js';
 import { takePlace, type Hub } from './hub.js';
-import type { Payload } from './payload.js';
+import type { Payload, Staged } from './payload.js';
 import { FIRST_SERIAL, Head, Header, recordBytes, Ring, SMALLEST_RING_BYTES, State } from './ring.js';
 import { largestRingBytes, powerAbove } from './settings.js';
 
@@ -27,7 +27,6 @@ export class Sender {
   /** As last seen. Receivers only ever add room, so HEAD is read only when these run out. */
   #head = 0;
   #messagesLeft = 0;
-  #isWriting = false;
 
   /** Carries on where the last owner of the place stopped. */
   constructor(hub: Hub) {
@@ -43,30 +42,53 @@ export class Sender {
   /** False when there is no room. The caller rings the bell. */
   send(value: unknown): boolean {
     if (!this.#mayStart()) return false;
-    const ring = this.#ring;
-    const start = (ring.indexOf(this.#tail) << 2) + Header.BYTES;
-    let length: number;
-    this.#isWriting = true;
-    try {
-      length = this.#payload.write(value, ring.memory, start, Math.min(this.#room(), this.#payload.maxBytes));
-    } finally {
-      this.#isWriting = false;
-    }
+    const length = this.#write(value);
     if (length < 0) return this.sendStaged(this.#payload.stage(value));
-    this.#publish(length);
+    this.#dispatch(length, this.#payload.cargo);
     return true;
   }
 
-  sendStaged(bytes: Uint8Array): boolean {
+  sendStaged({ bytes, cargo }: Staged): boolean {
     if (!this.#mayStart() || !this.#makeRoom(bytes.length)) return false;
-    this.#ring.memory.bytes.set(bytes, (this.#ring.indexOf(this.#tail) << 2) + Header.BYTES);
-    this.#publish(bytes.length);
+    this.#ring.memory.bytes.set(bytes, this.#ring.payloadAt(this.#tail));
+    this.#dispatch(bytes.length, cargo);
     return true;
+  }
+
+  /**
+   * Sends typed values from the index `first` for as long as they fit as they come, and returns how many. Receivers
+   * stop at the first header, so that alone needs an atomic store.
+   */
+  sendRun(values: ArrayLike<unknown>, first: number): number {
+    if (!this.#payload.isTyped || !this.#mayStart()) return 0;
+    const { words } = this.#ring;
+    const position = this.#tail;
+    const end = Math.min(values.length, first + this.#messagesLeft);
+    let at = first;
+    let firstState = 0;
+    try {
+      for (let length; at < end && (length = this.#write(values[at])) >= 0; at++) {
+        const index = this.#passMessage(length);
+        if (at === first) firstState = length + 1;
+        else words[index + Header.STATE] = length + 1;
+      }
+    } catch (error) {
+      if (at === first) throw error;
+    }
+    if (at > first) this.#publish(position, firstState);
+    return at - first;
   }
 
   #mayStart(): boolean {
-    if (this.#isWriting || this.#hub.isKnownClosed()) throw this.#refusal();
+    this.#payload.checkNotWriting();
+    this.#checkOpen();
     return this.#messagesLeft > 0 || this.#lookAgain();
+  }
+
+  #write(value: unknown): number {
+    const ring = this.#ring;
+    const payload = this.#payload;
+    return payload.write(value, ring.memory, ring.payloadAt(this.#tail), Math.min(this.#room(), payload.maxBytes));
   }
 
   /** The bytes that a payload at the tail may take. The header after it needs room too. */
@@ -76,27 +98,45 @@ export class Sender {
     return Math.min(ring.bytesToEnd(this.#tail), free) - Header.BYTES;
   }
 
-  #publish(length: number): void {
+  #dispatch(length: number, cargo: Cargo | undefined): void {
+    if (cargo !== undefined) return this.#dispatchCargo(length, cargo);
     const position = this.#tail;
+    this.#passMessage(length);
+    this.#publish(position, length + 1);
+  }
+
+  #dispatchCargo(length: number, cargo: Cargo): void {
+    cargo.depart();
+    try {
+      this.#dispatch(length, undefined);
+    } catch (error) {
+      cargo.turnBack();
+      throw error;
+    }
+    cargo.putDown();
+  }
+
+  #passMessage(length: number): number {
     this.#serial = (this.#serial + 1) | 0;
     this.#messagesLeft--;
-    this.#append(length + 1);
-    if (this.#hub.isClosed()) this.#settleLateSend(position);
+    return this.#pass(length + 1);
   }
 
-  #append(state: number): void {
+  /** Moves the tail past a record, and returns the index of that record's header. */
+  #pass(state: number): number {
     const ring = this.#ring;
-    const { words } = ring;
     const index = ring.indexOf(this.#tail);
     const next = ring.indexOf((this.#tail = ring.after(this.#tail, state)));
-    words[next + Header.STATE] = State.EMPTY;
-    words[next + Header.SERIAL] = this.#serial;
-    store(words, index + Header.STATE, state);
+    ring.words[next + Header.STATE] = State.EMPTY;
+    ring.words[next + Header.SERIAL] = this.#serial;
+    return index;
   }
 
-  #settleLateSend(position: number): void {
-    const head = or(this.#ring.words, this.#ring.headIndex, Head.LATE_SEND);
-    if (head === (position | Head.SEALED)) throw this.#refusal();
+  #publish(position: number, state: number): void {
+    const ring = this.#ring;
+    store(ring.words, ring.indexOf(position) + Header.STATE, state);
+    if (!this.#hub.peekClosed()) return;
+    if (or(ring.words, ring.headIndex, Head.LATE_SEND) === (position | Head.SEALED)) this.#checkOpen();
   }
 
   /** Learns what has been received. Returns whether one more message may be in flight. */
@@ -117,7 +157,7 @@ export class Sender {
     if (length <= this.#room()) return true;
     const ring = this.#ring;
     const used = ((this.#tail - this.#head) | 0) + ring.bytesToEnd(this.#tail);
-    if (used + recordBytes(length) + Header.BYTES <= ring.size) this.#append(State.WRAP);
+    if (used + recordBytes(length) + Header.BYTES <= ring.size) store(ring.words, this.#pass(State.WRAP), State.WRAP);
     else if (!this.#grow(length)) return false;
     // A receiver may have sealed the record before this one, and will not look further.
     this.#checkOpen();
@@ -150,13 +190,7 @@ export class Sender {
   }
 
   #checkOpen(): void {
-    if (this.#hub.isClosed()) throw this.#refusal();
-  }
-
-  #refusal(): PolyrhythmError {
-    if (!this.#isWriting) return this.#hub.closedError('so nothing more can be sent');
-    const message = 'A getter in a message sent another on the same channel. Send one after the other.';
-    return new PolyrhythmError('ERR_INVALID_MESSAGE', message);
+    if (this.#hub.peekClosed()) throw this.#hub.closedError('so nothing more can be sent');
   }
 }
 

@@ -1,0 +1,199 @@
+/**
+ * Who holds each buffer of a pool. A buffer has one owner's word and a row of readers' words, each a *reference*:
+ *
+ * | value          | meaning                                                            |
+ * | -------------- | ------------------------------------------------------------------ |
+ * | FREE           | none. In the owner's word, the buffer is in the pool               |
+ * | a thread's id  | that thread holds it                                               |
+ * | SENT, ticket   | it is in the message that names this ticket                        |
+ * | SHARED, ticket | only in the owner's word: the references are in the readers' row   |
+ *
+ * There is no count, which a killed thread could leave wrong. A shared buffer is free when its row is, and a new
+ * reader changes the ticket, so that a scan of the row that it slipped past comes to nothing.
+ *
+ * A SENT reference outlives its sender. While a thread is putting it into a channel or taking it out, that thread is
+ * named in a second word as its *carrier*. If the carrier dies, the reference is freed and the message is dropped.
+ */
+import { add, compareExchange, load, peek, store } from '../../memory/atomics.js';
+import { Line } from '../../memory/layout.js';
+import { Region } from '../../memory/region.js';
+import { selfId, ThreadId, type ThreadTable } from '../../memory/thread-table.js';
+import { Bell } from '../../memory/waiting/bell.js';
+
+export interface PoolSettings {
+  readonly id: string;
+  readonly count: number;
+  readonly bufferBytes: number;
+  readonly readers: number;
+  /** From the start of one buffer to the next. */
+  readonly stride: number;
+  readonly memory: SharedArrayBuffer;
+}
+
+const enum Value {
+  FREE = 0,
+  SENT = 1 << ThreadId.BITS,
+  SHARED = 2 << ThreadId.BITS,
+}
+
+const enum Word {
+  BELL,
+  CLOSED,
+  /** The owners' words, the readers' rows, a carrier for each of those, and a counter of tickets for each buffer. */
+  OWNERS = Line.WORDS,
+}
+
+/** A reference is named by the index of its word. */
+export class Ledger {
+  readonly settings: PoolSettings;
+  /** Rung when a buffer comes back. */
+  readonly bell: Bell;
+  readonly #words: Int32Array;
+  readonly #threads: ThreadTable;
+  readonly #rows: number;
+  /** From a reference to its carrier. */
+  readonly #toCarrier: number;
+
+  constructor({ words, threads, settings }: Region<PoolSettings>) {
+    this.settings = settings;
+    this.bell = new Bell(words, Word.BELL);
+    this.#words = words;
+    this.#threads = threads;
+    this.#rows = Word.OWNERS + settings.count;
+    this.#toCarrier = settings.count * (1 + settings.readers);
+  }
+
+  static createRegion(settings: PoolSettings): Region<PoolSettings> {
+    return Region.create('BufferPool', Word.OWNERS + settings.count * (3 + 2 * settings.readers), settings);
+  }
+
+  isClosed(): boolean {
+    return load(this.#words, Word.CLOSED) !== 0;
+  }
+
+  close(): void {
+    store(this.#words, Word.CLOSED, 1);
+    this.bell.ring();
+  }
+
+  isOwner(reference: number): boolean {
+    return reference < this.#rows;
+  }
+
+  bufferOf(reference: number): number {
+    if (this.isOwner(reference)) return reference - Word.OWNERS;
+    return Math.floor((reference - this.#rows) / this.settings.readers);
+  }
+
+  /** From the front, so that the buffers in use stay few and warm. */
+  acquire(): number | undefined {
+    return this.#claimAmong(Word.OWNERS, this.#rows);
+  }
+
+  countFree(): number {
+    let free = 0;
+    for (let owner = Word.OWNERS; owner < this.#rows; owner++) if (load(this.#words, owner) === Value.FREE) free++;
+    return free;
+  }
+
+  /** One more reader of a buffer that this thread holds. An owner's reference ends with that. */
+  addReader(held: number): number | undefined {
+    const buffer = this.bufferOf(held);
+    const row = this.#rowOf(buffer);
+    const claim = (): number | undefined => this.#claimAmong(row, row + this.settings.readers);
+    const reader = claim() ?? (this.#recoverRow(buffer, (id) => this.#threads.isDead(id)), claim());
+    if (reader !== undefined) store(this.#words, Word.OWNERS + buffer, Value.SHARED | this.newTicket(held));
+    return reader;
+  }
+
+  /** The owner's reference in place of this reader's, if there is no other. */
+  tryOwn(reader: number): number | undefined {
+    const buffer = this.bufferOf(reader);
+    if (!this.#endSharing(buffer, reader, selfId)) {
+      this.#recoverRow(buffer, (id) => this.#threads.isDeadThrottled(id));
+      if (!this.#endSharing(buffer, reader, selfId)) return undefined;
+    }
+    store(this.#words, reader, Value.FREE);
+    return Word.OWNERS + buffer;
+  }
+
+  release(reference: number): void {
+    store(this.#words, reference, Value.FREE);
+    if (this.isOwner(reference) || this.#endSharing(this.bufferOf(reference), 0, Value.FREE)) this.bell.ring();
+  }
+
+  newTicket(reference: number): number {
+    return add(this.#words, Word.OWNERS + 2 * this.#toCarrier + this.bufferOf(reference), 1) & ThreadId.MASK;
+  }
+
+  /** Gives up a reference to the message with this ticket. This thread is its carrier. */
+  send(reference: number, ticket: number): void {
+    store(this.#words, reference + this.#toCarrier, selfId);
+    store(this.#words, reference, Value.SENT | ticket);
+  }
+
+  startCarrying(reference: number, ticket: number): void {
+    if (load(this.#words, reference) === (Value.SENT | ticket)) store(this.#words, reference + this.#toCarrier, selfId);
+  }
+
+  stopCarrying(reference: number): void {
+    compareExchange(this.#words, reference + this.#toCarrier, selfId, ThreadId.NOBODY);
+  }
+
+  /** False if the reference has been freed, because its carrier died. */
+  take(reference: number, ticket: number): boolean {
+    return compareExchange(this.#words, reference, Value.SENT | ticket, selfId) === (Value.SENT | ticket);
+  }
+
+  /** Frees all that dead threads held. */
+  recover(): void {
+    const verdicts = new Map<number, boolean>();
+    const isDead = (id: number): boolean => verdicts.get(id) ?? verdicts.set(id, this.#threads.isDead(id)).get(id)!;
+    let hasFreed = false;
+    for (let buffer = 0; buffer < this.settings.count; buffer++) {
+      if (load(this.#words, Word.OWNERS + buffer) >= Value.SHARED) {
+        this.#recoverRow(buffer, isDead);
+        if (this.#endSharing(buffer, 0, Value.FREE)) hasFreed = true;
+      } else if (this.#freeIfOrphaned(Word.OWNERS + buffer, isDead)) hasFreed = true;
+    }
+    if (hasFreed) this.bell.ring();
+  }
+
+  #rowOf(buffer: number): number {
+    return this.#rows + buffer * this.settings.readers;
+  }
+
+  #claimAmong(first: number, end: number): number | undefined {
+    const words = this.#words;
+    for (let at = first; at < end; at++) {
+      if (peek(words, at) === Value.FREE && compareExchange(words, at, Value.FREE, selfId) === Value.FREE) return at;
+    }
+    return undefined;
+  }
+
+  /** Puts `owner` in the owner's word, if the buffer is shared and has no reader but `except`. */
+  #endSharing(buffer: number, except: number, owner: number): boolean {
+    const words = this.#words;
+    const shared = load(words, Word.OWNERS + buffer);
+    if (shared < Value.SHARED) return false;
+    for (let at = this.#rowOf(buffer), end = at + this.settings.readers; at < end; at++) {
+      if (at !== except && peek(words, at) !== Value.FREE) return false;
+    }
+    return compareExchange(words, Word.OWNERS + buffer, shared, owner) === shared;
+  }
+
+  #recoverRow(buffer: number, isDead: (id: number) => boolean): void {
+    for (let at = this.#rowOf(buffer), end = at + this.settings.readers; at < end; at++)
+      this.#freeIfOrphaned(at, isDead);
+  }
+
+  #freeIfOrphaned(reference: number, isDead: (id: number) => boolean): boolean {
+    const value = peek(this.#words, reference);
+    if (value === Value.FREE || value >= Value.SHARED) return false;
+    const holder = (): number => (value < Value.SENT ? value : load(this.#words, reference + this.#toCarrier));
+    const id = holder();
+    // Asked again, because it may have handed the reference on just before it ended.
+    if (id === ThreadId.NOBODY || !isDead(id) || holder() !== id) return false;
+    return compareExchange(this.#words, reference, value, Value.FREE) === value;
+  }
+}

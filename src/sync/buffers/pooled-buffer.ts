@@ -1,0 +1,121 @@
+import { PolyrhythmError } from '../../base/errors.js';
+import { invalidArgument } from '../../base/options.js';
+import type { Ledger } from './ledger.js';
+
+/** How a hold ended, and what to do about it. */
+const ENDINGS = {
+  released: 'been released. Acquire another',
+  sent: 'been sent, and belongs to its receiver. To keep it too, share() it and send a clone()',
+  shared: 'been shared. Use the buffer that share() returned',
+  owned: 'been owned again. Use the buffer that tryOwn() returned',
+};
+
+/** @internal One thread's hold on a buffer. */
+export class Hold {
+  ending: keyof typeof ENDINGS | undefined;
+
+  constructor(
+    readonly ledger: Ledger,
+    readonly reference: number,
+    public byteLength: number,
+  ) {}
+
+  checked(): this {
+    if (this.ending === undefined) return this;
+    throw new PolyrhythmError('ERR_RELEASED', `This buffer has ${ENDINGS[this.ending]}.`);
+  }
+
+  release(): void {
+    if (this.ending !== undefined) return;
+    this.ending = 'released';
+    this.ledger.release(this.reference);
+  }
+
+  addReader(): SharedBuffer {
+    const { ledger, reference, byteLength } = this.checked();
+    const reader = ledger.addReader(reference);
+    if (reader !== undefined) return new SharedBuffer(new Hold(ledger, reader, byteLength));
+    const message = `This buffer has ${ledger.settings.readers} readers already. Release one, or raise \`readers\`.`;
+    throw new PolyrhythmError('ERR_TOO_MANY_READERS', message);
+  }
+}
+
+const UNCLONEABLE = Symbol('A buffer of a BufferPool travels only through a Channel');
+
+/** A buffer of a `BufferPool`. Sending it through a channel hands it to the receiver, and copies none of its bytes. */
+export abstract class PooledBuffer {
+  /** @internal Makes a structured clone fail, where it would have given an empty object. */
+  readonly onlyThroughAChannel = UNCLONEABLE;
+  readonly #hold: Hold;
+  #bytes: Buffer | undefined;
+
+  /** @internal */
+  constructor(hold: Hold) {
+    this.#hold = hold;
+  }
+
+  /** The memory itself. The library cannot take a view back, so keep none past a release or a send. */
+  get bytes(): Buffer {
+    const { ledger, reference, byteLength } = this.#hold.checked();
+    if (this.#bytes?.length === byteLength) return this.#bytes;
+    const { memory, stride } = ledger.settings;
+    return (this.#bytes = Buffer.from(memory, ledger.bufferOf(reference) * stride, byteLength));
+  }
+
+  /** The length of `bytes`. */
+  get byteLength(): number {
+    return this.#hold.checked().byteLength;
+  }
+
+  /** @internal */
+  get hold(): Hold {
+    return this.#hold;
+  }
+
+  /** The last release returns the buffer to its pool. After a release, a send or a conversion, it does nothing. */
+  release(): void {
+    this.#hold.release();
+  }
+
+  [Symbol.dispose](): void {
+    this.release();
+  }
+}
+
+/** A buffer that no other thread can reach, so this one may write to it. */
+export class OwnedBuffer extends PooledBuffer {
+  /** Sets the length of `bytes`, here and for a receiver, to at most the pool's `bufferBytes`. */
+  resize(byteLength: number): this {
+    const hold = this.hold.checked();
+    const most = hold.ledger.settings.bufferBytes;
+    if (!Number.isInteger(byteLength) || byteLength < 0 || byteLength > most) {
+      throw invalidArgument('The length of resize()', byteLength, `a whole number from 0 to ${most}`);
+    }
+    hold.byteLength = byteLength;
+    return this;
+  }
+
+  /** Gives up writing, and this object with it. The result is the first reader. */
+  share(): SharedBuffer {
+    const shared = this.hold.addReader();
+    this.hold.ending = 'shared';
+    return shared;
+  }
+}
+
+/** One of the counted readers of a buffer. None of them may write to it. */
+export class SharedBuffer extends PooledBuffer {
+  /** One more reader, to be released or sent by itself. */
+  clone(): SharedBuffer {
+    return this.hold.addReader();
+  }
+
+  /** If this is the only reader, it ends, and the result may be written to. Otherwise `undefined`. */
+  tryOwn(): OwnedBuffer | undefined {
+    const { ledger, reference, byteLength } = this.hold.checked();
+    const owner = ledger.tryOwn(reference);
+    if (owner === undefined) return undefined;
+    this.hold.ending = 'owned';
+    return new OwnedBuffer(new Hold(ledger, owner, byteLength));
+  }
+}

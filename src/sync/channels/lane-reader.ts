@@ -1,0 +1,117 @@
+import { compareExchange, load, peek } from '../../memory/atomics.js';
+import type { Hub } from './hub.js';
+import type { Payload } from './payload.js';
+import { Head, Header, Ring, State } from './ring.js';
+
+/** An array or a typed array that `receiveMany` fills. */
+export interface Batch<Value> {
+  readonly length: number;
+  [index: number]: Value;
+}
+
+/** One receiver's view of one sender's rings. */
+export class LaneReader {
+  readonly #hub: Hub;
+  readonly #payload: Payload;
+  readonly #laneIndex: number;
+  #ring: Ring | undefined;
+  /** As last seen. If another receiver has moved on, what lies there may be anything: a part of a later message. */
+  #head = 0;
+
+  constructor(hub: Hub, lane: number) {
+    this.#hub = hub;
+    this.#payload = hub.payload;
+    this.#laneIndex = hub.laneIndex(lane);
+  }
+
+  take(): unknown {
+    for (;;) {
+      const state = this.#peek();
+      if (state === State.EMPTY) return undefined;
+      const ring = this.#ring!;
+      const head = this.#head;
+      const copied = this.#payload.copyOut(ring.memory, ring.payloadAt(head), state - 1);
+      if (this.#payload.copiedCargo()) {
+        const value = this.#claimWithCargo(ring, ring.after(head, state));
+        if (value !== undefined) return value;
+      } else if (this.#moveHead(ring, ring.after(head, state))) return this.#payload.finish(copied);
+    }
+  }
+
+  /** Copies a run of typed messages to `into` from the index `first`, claims them all at once, and returns how many. */
+  takeRun(into: Batch<unknown>, first: number, end: number): number {
+    for (let state; (state = this.#peek()) !== State.EMPTY;) {
+      const ring = this.#ring!;
+      let position = this.#head;
+      let at = first;
+      do {
+        into[at++] = this.#payload.copyOut(ring.memory, ring.payloadAt(position), state - 1);
+        position = ring.after(position, state);
+        state = peek(ring.words, ring.indexOf(position) + Header.STATE);
+      } while (at < end && this.#isMessage(ring, position, state));
+      if (this.#moveHead(ring, position)) return at - first;
+    }
+    return 0;
+  }
+
+  isEmpty(): boolean {
+    if (this.#ring) this.#enter(this.#ring);
+    return this.#peek() === State.EMPTY;
+  }
+
+  /** False if a message waits. */
+  seal(): boolean {
+    while (this.#peek() === State.EMPTY) {
+      if (this.#ring === undefined || this.#moveHead(this.#ring, this.#head | Head.SEALED)) return true;
+    }
+    return false;
+  }
+
+  /** EMPTY, or the state of what seems to be a message at `#head`, and lies within the ring. */
+  #peek(): number {
+    for (let ring = this.#ring ?? this.#open(); ring !== undefined; ring = this.#ring) {
+      const head = this.#head;
+      if ((head & Head.SEALED) !== 0) break;
+      const state = peek(ring.words, ring.indexOf(head) + Header.STATE);
+      if (this.#isMessage(ring, head, state)) return state;
+      if ((this.#head = ring.head()) !== head) continue;
+      if (state === State.EMPTY) break;
+      if (state === State.MOVED) this.#enter(ring.next());
+      else this.#moveHead(ring, ring.after(head, state));
+    }
+    return State.EMPTY;
+  }
+
+  #isMessage(ring: Ring, position: number, state: number): boolean {
+    return state > 0 && state - 1 <= ring.bytesToEnd(position) - Header.BYTES && this.#payload.mayTake(state - 1);
+  }
+
+  /** Decodes before it claims, so that the pool knows whom to ask for the buffers if this thread dies in between. */
+  #claimWithCargo(ring: Ring, after: number): unknown {
+    if (!this.#moveHead(ring, this.#head)) return undefined;
+    const [value, cargo] = this.#payload.finishWithCargo();
+    cargo.pickUp();
+    if (!this.#moveHead(ring, after)) return void cargo.putDown();
+    if (cargo.arrive()) return value;
+    this.#hub.roomBell.ring();
+    return undefined;
+  }
+
+  #moveHead(ring: Ring, to: number): boolean {
+    const from = this.#head;
+    const found = compareExchange(ring.words, ring.headIndex, from, to);
+    this.#head = found === from ? to : found;
+    return found === from;
+  }
+
+  #open(): Ring | undefined {
+    const offset = load(this.#hub.words, this.#laneIndex);
+    if (offset !== 0) this.#enter(new Ring(this.#hub.arena, offset));
+    return this.#ring;
+  }
+
+  #enter(ring: Ring): void {
+    this.#ring = ring;
+    this.#head = ring.head();
+  }
+}

@@ -1,0 +1,132 @@
+/** Channels as Node and Web streams, with back-pressure both ways. */
+import { Readable, Writable } from 'node:stream';
+import { ReadableStream, WritableStream } from 'node:stream/web';
+import { messageOf, PolyrhythmError } from '../../base/errors.js';
+import { checkOptions, flag, invalidArgument } from '../../base/options.js';
+import { Limits } from '../../memory/waiting/options.js';
+import { Channel } from './channel.js';
+
+export interface StreamOptions {
+  /** Whether the channel closes when the stream ends, fails or is cancelled. By default it does. */
+  close?: boolean;
+}
+
+/** One stream's use of a channel. */
+class Tap<Value> {
+  readonly carriesBytes: boolean;
+  readonly #channel: Channel<Value>;
+  readonly #closes: boolean;
+  readonly #ending = new AbortController();
+  readonly #limits = new Limits(Infinity, this.#ending.signal);
+
+  constructor(call: string, channel: Channel<Value>, options: StreamOptions | undefined) {
+    if (!(channel instanceof Channel)) throw invalidArgument(`The first argument of ${call}`, channel, 'a Channel');
+    checkOptions(call, options, ['close']);
+    this.#closes = flag(`The option close of ${call}`, options?.close ?? true);
+    this.#channel = channel;
+    this.carriesBytes = channel.hub.options.type === 'bytes';
+  }
+
+  /** `undefined` at the end. A channel that was closed with a reason fails the stream with it. */
+  async read(): Promise<Value | undefined> {
+    const { value, done } = await this.#channel.outlet.next(this.#limits);
+    const reason = done ? this.#channel.hub.reason() : undefined;
+    if (reason === undefined) return value;
+    throw reason instanceof Error ? reason : this.#channel.hub.closedError('so the stream has failed');
+  }
+
+  /** Bytes are a stream, so a chunk that is too large for one message takes several. */
+  async write(chunk: Value): Promise<void> {
+    const most = this.#channel.hub.options.maxMessageBytes;
+    if (!this.carriesBytes || !(chunk instanceof Uint8Array)) return this.#channel.send(chunk, this.#limits);
+    for (let at = 0; at < chunk.length; at += most) {
+      await this.#channel.send(chunk.subarray(at, at + most) as Value, this.#limits);
+    }
+  }
+
+  end(reason?: unknown): void {
+    this.#ending.abort(reason);
+    if (!this.#closes) return;
+    try {
+      this.#channel.close(reason);
+    } catch {
+      this.#channel.close(messageOf(reason).slice(0, LONGEST_REASON));
+    }
+  }
+}
+
+/** What is left of a reason that cannot be sent whole. */
+const LONGEST_REASON = 1000;
+
+/** A Node stream of what the channel receives: of bytes for the type `'bytes'`, and otherwise in object mode. */
+export function toReadable<Value>(channel: Channel<Value>, options?: StreamOptions): Readable {
+  const tap = new Tap('toReadable()', channel, options);
+  const deliver = (value: Value | undefined): void => {
+    if (value !== null) return void stream.push(value ?? null);
+    const message = 'A Node stream cannot carry the message null. Wrap it in an object, or use toReadableStream().';
+    stream.destroy(new PolyrhythmError('ERR_INVALID_MESSAGE', message));
+  };
+  const stream: Readable = new Readable({
+    objectMode: !tap.carriesBytes,
+    // The channel is the buffer, and what a stream has read ahead is lost when it is destroyed.
+    highWaterMark: 0,
+    read: () => void tap.read().then(deliver, (error) => stream.destroy(error)),
+    destroy(error, done) {
+      tap.end(error ?? undefined);
+      done(error);
+    },
+  });
+  return stream;
+}
+
+/** A Node stream that sends what is written to it. */
+export function toWritable<Value>(channel: Channel<Value>, options?: StreamOptions): Writable {
+  const tap = new Tap('toWritable()', channel, options);
+  return new Writable({
+    objectMode: !tap.carriesBytes,
+    write: (chunk, _encoding, done) => void tap.write(chunk).then(() => done(), done),
+    final(done) {
+      tap.end();
+      done();
+    },
+    destroy(error, done) {
+      // Without a reason, receivers would take a part of the stream for the whole.
+      tap.end(error ?? 'the stream was destroyed before its end');
+      done(error);
+    },
+  });
+}
+
+/** A Web stream of what the channel receives. */
+export function toReadableStream<Value>(channel: Channel<Value>, options?: StreamOptions): ReadableStream<Value> {
+  const tap = new Tap('toReadableStream()', channel, options);
+  return new ReadableStream<Value>(
+    {
+      async pull(controller) {
+        const value = await tap.read();
+        if (value === undefined) controller.close();
+        else controller.enqueue(value);
+      },
+      cancel: (reason) => tap.end(reason),
+    },
+    { highWaterMark: 0 },
+  );
+}
+
+/** A Web stream that sends what is written to it. */
+export function toWritableStream<Value>(channel: Channel<Value>, options?: StreamOptions): WritableStream<Value> {
+  const tap = new Tap('toWritableStream()', channel, options);
+  return new WritableStream<Value>({
+    start(controller) {
+      // The sink's own `abort` is not called until a write that waits for room has ended.
+      const { signal } = controller as unknown as { signal: AbortSignal };
+      signal.addEventListener('abort', () => tap.end(signal.reason));
+    },
+    write: (chunk) =>
+      tap.write(chunk).catch((error) => {
+        tap.end(error);
+        throw error;
+      }),
+    close: () => tap.end(),
+  });
+}
