@@ -1,4 +1,4 @@
-import { compareExchange, load } from './atomics.js';
+import { compareExchange, load, peek } from './atomics.js';
 import { selfId, ThreadId, type ThreadTable } from './thread-table.js';
 
 /**
@@ -29,6 +29,11 @@ export class Places {
     let place = 0;
     while (place < this.count && this.owner(place) !== ThreadId.NOBODY) place++;
     return place;
+  }
+
+  /** Cheaper than `owner`, but not enough by itself for a loop that waits. */
+  isTaken(place: number): boolean {
+    return peek(this.#words, this.#first + place) !== ThreadId.NOBODY;
   }
 
   /** This thread's place: the one it has, a free one, or a dead thread's. Undefined if live threads hold them all. */

@@ -92,9 +92,9 @@ export interface ByReference {
 
 /** The views through which the codec reaches a buffer. They are slow to make, so keep one for each buffer. */
 export class Region {
-  readonly buffer: ArrayBufferLike;
-  readonly bytes: Buffer;
-  readonly view: DataView;
+  declare readonly buffer: ArrayBufferLike;
+  declare readonly bytes: Buffer;
+  declare readonly view: DataView;
 
   constructor(buffer: ArrayBufferLike) {
     // With no length, a view of a growable buffer follows its growth, and every access is many times slower.

@@ -8,9 +8,9 @@ type ViewClass = new (buffer: unknown, offset: unknown, length: unknown) => obje
 
 /** Reads one message, which it trusts: a `Writer` made it, and nothing changes it meanwhile. */
 export class Reader {
-  readonly region: Region;
-  readonly byReference: ByReference | undefined;
-  at: number;
+  declare readonly region: Region;
+  declare readonly byReference: ByReference | undefined;
+  declare at: number;
   /** Every object so far, in the order in which they began. Kept only for a message with repeats. */
   objects: unknown[] | undefined = undefined;
 

@@ -29,9 +29,9 @@ export function writeNumber({ view }: Region, at: number, end: number, value: nu
  * Each step takes an offset and returns the next one, or a `Failure`, which `value`, `tag` and `count` hand on.
  */
 export class Writer {
-  readonly region: Region;
-  readonly end: number;
-  readonly byReference: ByReference | undefined;
+  declare readonly region: Region;
+  declare readonly end: number;
+  declare readonly byReference: ByReference | undefined;
   readonly message = ++messages;
   refusal: Refusal | undefined = undefined;
   /** What to add to the first tag. */

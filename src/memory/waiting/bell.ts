@@ -19,8 +19,8 @@ const enum Bit {
 }
 
 export class Bell implements ParkingSpot {
-  readonly words: Int32Array;
-  readonly index: number;
+  declare readonly words: Int32Array;
+  declare readonly index: number;
   readonly relay: Bell | undefined;
 
   /** Keep the word off any line that is written often: every ring reads it. */

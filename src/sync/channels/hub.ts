@@ -33,16 +33,16 @@ const reasons = new Payload('The reason of close()', undefined, REASON_BYTES).re
 
 /** What both ends of a channel share. Each sending thread has a *lane*: a chain of rings, each larger than the last. */
 export class Hub {
-  readonly words: Int32Array;
+  declare readonly words: Int32Array;
   readonly options: Settled<ChannelOptions>;
   readonly arena: Arena;
-  readonly payload: Payload;
+  declare readonly payload: Payload;
   readonly senders: Places;
   readonly receivers: Places;
   /** Rung after a send. */
-  readonly messageBell: Bell;
+  declare readonly messageBell: Bell;
   /** Rung after a receive. */
-  readonly roomBell: Bell;
+  declare readonly roomBell: Bell;
   /** Rung after a close, and when a thread starts to receive. */
   readonly eventBell: Bell;
 

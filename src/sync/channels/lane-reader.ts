@@ -1,7 +1,7 @@
 import { compareExchange, load, peek } from '../../memory/atomics.js';
 import type { Hub } from './hub.js';
 import type { Payload } from './payload.js';
-import { Head, Header, Ring, State } from './ring.js';
+import { Head, Header, recordBytes, Ring, State } from './ring.js';
 
 /** An array or a typed array that `receiveMany` fills. */
 export interface Batch<Value> {
@@ -25,6 +25,26 @@ export class LaneReader {
   }
 
   take(): unknown {
+    // The common case in one piece, since V8 inlines only so much.
+    const ring = this.#ring;
+    const head = this.#head;
+    if (ring === undefined || (head & Head.SEALED) !== 0) return this.#takeWithCare();
+    const payload = this.#payload;
+    const at = ring.start + (head & ring.mask);
+    const state = peek(ring.words, (at >> 2) + Header.STATE);
+    if (!this.#isMessage(ring, head, state)) {
+      return state === State.EMPTY && ring.head() === head ? undefined : this.#takeWithCare();
+    }
+    const copied = payload.copyOut(ring.memory, at + Header.BYTES, state - 1);
+    const after = (head + recordBytes(state - 1)) | 0;
+    if (payload.copiedCargo() || compareExchange(ring.words, ring.headIndex, head, after) !== head) {
+      return this.#takeWithCare();
+    }
+    this.#head = after;
+    return payload.finish(copied);
+  }
+
+  #takeWithCare(): unknown {
     for (;;) {
       const state = this.#peek();
       if (state === State.EMPTY) return undefined;

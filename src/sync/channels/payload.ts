@@ -69,8 +69,8 @@ export class Payload {
   /** Whether `copyOut` gives the value itself, and no message has a cargo. */
   readonly isTyped: boolean;
   readonly #clerk = new CargoClerk();
-  readonly #leastBytes: number;
-  readonly #kind: Kind;
+  readonly #leastBytes: number = 0;
+  readonly #kind: Kind = Kind.Value;
   readonly #struct: StructCodec<unknown> | undefined;
   readonly #what: string;
   /** True while a getter of the user's may be running. */
@@ -88,7 +88,7 @@ export class Payload {
 
   /** Of the message that was written last. */
   get cargo(): Cargo | undefined {
-    return this.#clerk.cargo;
+    return this.#kind === Kind.Value ? this.#clerk.cargo : undefined;
   }
 
   refuseBuffers(what = this.#what): this {
@@ -180,6 +180,7 @@ export class Payload {
 
   #writeGuarded(value: unknown, memory: Memory, start: number, room: number): number {
     this.checkNotWriting();
+    room = Math.min(room, this.maxBytes);
     this.#isWriting = true;
     try {
       if (this.#kind === Kind.Value) return this.#writeValue(value, memory, start, room);

@@ -1,23 +1,48 @@
 /** One thread's receiving end. A step is repeated only because another receiver has taken a message. */
-import { ThreadId } from '../../memory/thread-table.js';
 import type { Hub } from './hub.js';
 import { LaneReader, type Batch } from './lane-reader.js';
+
+const enum Turn {
+  MESSAGES = 32,
+}
 
 export class Receiver {
   readonly #hub: Hub;
   readonly #lanes: LaneReader[] = [];
   readonly #skippedLane: number | undefined;
   #lanesFound = 0;
+  /** The lane whose turn is next. */
   #turn = 0;
+  #current: LaneReader | undefined;
+  #turnLeft = 0;
 
   constructor(hub: Hub, skippedLane?: number) {
     this.#hub = hub;
     this.#skippedLane = skippedLane;
   }
 
-  /** The next message, from each lane in turn. The caller rings the bell. */
+  /** The next message. Lanes take turns of a few messages each. The caller rings the bell. */
   take(): unknown {
+    if (this.#turnLeft > 0) {
+      const value = this.#current!.take();
+      if (value !== undefined) {
+        this.#turnLeft--;
+        return value;
+      }
+      if (this.#isOnlyLane()) return undefined;
+    }
+    return this.#takeInTurn();
+  }
+
+  #isOnlyLane(): boolean {
+    return this.#lanes.length === 1 && !this.#findLane();
+  }
+
+  #takeInTurn(): unknown {
+    this.#turnLeft = 0;
     const lanes = this.#lanes;
+    // With no lane, nothing below is atomic, and V8 could lift all of it out of a caller's loop.
+    if (lanes.length === 0) this.#hub.senders.owner(0);
     const first = this.#turn;
     for (let lane = first; lane < lanes.length || this.#findLane(); lane++) {
       const value = this.#takeFrom(lane);
@@ -61,7 +86,10 @@ export class Receiver {
 
   #takeFrom(lane: number): unknown {
     const value = this.#lanes[lane].take();
-    if (value !== undefined) this.#turn = lane + 1;
+    if (value === undefined) return undefined;
+    this.#turn = lane + 1;
+    this.#current = this.#lanes[lane];
+    this.#turnLeft = Turn.MESSAGES - 1;
     return value;
   }
 
@@ -69,7 +97,7 @@ export class Receiver {
     const { senders } = this.#hub;
     if (this.#lanesFound === this.#skippedLane) this.#lanesFound++;
     const lane = this.#lanesFound;
-    if (lane === senders.count || senders.owner(lane) === ThreadId.NOBODY) return false;
+    if (lane === senders.count || !senders.isTaken(lane)) return false;
     this.#lanes.push(new LaneReader(this.#hub, this.#lanesFound++));
     return true;
   }

@@ -52,14 +52,19 @@ export function recordBytes(payloadBytes: number): number {
   return (Header.BYTES + payloadBytes + 7) & ~7;
 }
 
+/** Its fields are only declared: one that started as `undefined` would have its type checked at every use. */
 export class Ring {
-  readonly memory: Memory;
-  readonly words: Int32Array;
+  declare readonly memory: Memory;
+  declare readonly words: Int32Array;
   /** Where it lies in the arena. */
-  readonly offset: number;
-  readonly headIndex: number;
+  declare readonly offset: number;
+  declare readonly headIndex: number;
   /** A power of two. */
-  readonly size: number;
+  declare readonly size: number;
+  /** The offset of its first record. */
+  declare readonly start: number;
+  /** Takes a position to a distance from `start`. */
+  declare readonly mask: number;
   readonly #arena: Arena;
 
   constructor(arena: Arena, offset: number) {
@@ -68,6 +73,8 @@ export class Ring {
     this.offset = offset;
     this.headIndex = (offset >> 2) + Word.HEAD;
     this.size = this.words[(offset >> 2) + Word.SIZE];
+    this.start = offset + Line.BYTES;
+    this.mask = this.size - Header.BYTES;
     this.#arena = arena;
   }
 
@@ -89,15 +96,15 @@ export class Ring {
 
   /** The index of the header at a position. */
   indexOf(position: number): number {
-    return (this.offset + Line.BYTES + (position & (this.size - 8))) >> 2;
+    return (this.start + (position & this.mask)) >> 2;
   }
 
   payloadAt(position: number): number {
-    return (this.indexOf(position) << 2) + Header.BYTES;
+    return this.start + (position & this.mask) + Header.BYTES;
   }
 
   bytesToEnd(position: number): number {
-    return this.size - (position & (this.size - 8));
+    return this.size - (position & this.mask);
   }
 
   /** The position after a record that is a message or a WRAP. */

@@ -27,6 +27,8 @@ export class Sender {
   /** As last seen. Receivers only ever add room, so HEAD is read only when these run out. */
   #head = 0;
   #messagesLeft = 0;
+  /** A payload at the tail may take as many bytes as lie between the tail and this position. */
+  #roomEnd = 0;
 
   /** Carries on where the last owner of the place stopped. */
   constructor(hub: Hub) {
@@ -41,8 +43,27 @@ export class Sender {
 
   /** False when there is no room. The caller rings the bell. */
   send(value: unknown): boolean {
-    if (!this.#mayStart()) return false;
-    const length = this.#write(value);
+    // The whole of the common case in one piece, since V8 inlines only so much.
+    const ring = this.#ring;
+    const tail = this.#tail;
+    const payload = this.#payload;
+    if (this.#messagesLeft <= 0 || this.#hub.peekClosed()) return this.#mayStart() && this.send(value);
+    const at = ring.start + (tail & ring.mask);
+    const length = payload.write(value, ring.memory, at + Header.BYTES, (this.#roomEnd - tail) | 0);
+    if (length < 0 || payload.cargo !== undefined) return this.#sendUncommon(value, length);
+    const { words } = ring;
+    const next = ring.indexOf((this.#tail = (tail + recordBytes(length)) | 0));
+    words[next + Header.STATE] = State.EMPTY;
+    words[next + Header.SERIAL] = this.#serial = (this.#serial + 1) | 0;
+    this.#messagesLeft--;
+    store(words, (at >> 2) + Header.STATE, length + 1);
+    if (this.#hub.peekClosed()) this.#settleLateSend(tail);
+    return true;
+  }
+
+  #sendUncommon(value: unknown, length: number): boolean {
+    const roomEnd = this.#roomEnd;
+    if (length < 0 && this.#lookAgain() && this.#roomEnd !== roomEnd) length = this.#write(value);
     if (length < 0) return this.sendStaged(this.#payload.stage(value));
     this.#dispatch(length, this.#payload.cargo);
     return true;
@@ -88,7 +109,7 @@ export class Sender {
   #write(value: unknown): number {
     const ring = this.#ring;
     const payload = this.#payload;
-    return payload.write(value, ring.memory, ring.payloadAt(this.#tail), Math.min(this.#room(), payload.maxBytes));
+    return payload.write(value, ring.memory, ring.payloadAt(this.#tail), (this.#roomEnd - this.#tail) | 0);
   }
 
   /** The bytes that a payload at the tail may take. The header after it needs room too. */
@@ -135,7 +156,11 @@ export class Sender {
   #publish(position: number, state: number): void {
     const ring = this.#ring;
     store(ring.words, ring.indexOf(position) + Header.STATE, state);
-    if (!this.#hub.peekClosed()) return;
+    if (this.#hub.peekClosed()) this.#settleLateSend(position);
+  }
+
+  #settleLateSend(position: number): void {
+    const ring = this.#ring;
     if (or(ring.words, ring.headIndex, Head.LATE_SEND) === (position | Head.SEALED)) this.#checkOpen();
   }
 
@@ -146,6 +171,7 @@ export class Sender {
       const index = ring.indexOf(head);
       if (ring.words[index + Header.STATE] === State.MOVED) continue;
       if (ring.offset === this.#ring.offset) this.#head = head;
+      this.#roomEnd = (this.#tail + this.#room()) | 0;
       this.#messagesLeft = this.#capacity - ((this.#serial - ring.words[index + Header.SERIAL]) | 0);
       return this.#messagesLeft > 0;
     }
@@ -183,7 +209,7 @@ export class Sender {
       const index = ring.indexOf(this.#tail);
       const state = load(ring.words, index + Header.STATE);
       this.#serial = ring.words[index + Header.SERIAL];
-      if (state === State.EMPTY) return;
+      if (state === State.EMPTY) return void (this.#roomEnd = this.#tail);
       if (state === State.MOVED) return this.#enter(ring.next());
       this.#tail = ring.after(this.#tail, state);
     }
