@@ -29,7 +29,7 @@ const HOLD_OFF_MS_PER_MESSAGE = 1e-5;
 const LONGEST_HOLD_OFF_MS = 0.005;
 const NO_REASON = -1;
 const REASON_BYTES = 65_536;
-const reasons = new Payload('The reason of close()', undefined, REASON_BYTES).refuseBuffers();
+const reasons = new Payload('The reason of close()', undefined, REASON_BYTES);
 
 /** What both ends of a channel share. Each sending thread has a *lane*: a chain of rings, each larger than the last. */
 export class Hub {
@@ -51,7 +51,7 @@ export class Hub {
     this.words = words;
     this.options = settings.options;
     this.arena = new Arena(settings.arena, words, Word.ARENA_USED);
-    this.payload = new Payload('A message', type, maxMessageBytes);
+    this.payload = new Payload('A message', type, maxMessageBytes).allowBuffers(true);
     this.senders = new Places(threads, words, Word.LANES + senders, senders);
     this.receivers = new Places(threads, words, Word.LANES + 2 * senders, receivers);
     this.messageBell = new Bell(words, Word.MESSAGE_BELL, new Bell(...threads.commonWord));
@@ -82,12 +82,7 @@ export class Hub {
   /** The reason is written first and published with the close, so no thread waits for the closer. */
   close(reason: unknown): void {
     if (this.isClosed()) return;
-    compareExchange(
-      this.words,
-      Word.CLOSED,
-      0,
-      reason === undefined ? NO_REASON : this.#write(reasons.stage(reason).bytes),
-    );
+    compareExchange(this.words, Word.CLOSED, 0, reason === undefined ? NO_REASON : this.#write(reasons.stage(reason)));
     this.messageBell.ring();
     this.roomBell.ring();
     this.eventBell.ring();

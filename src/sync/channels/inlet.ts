@@ -30,7 +30,7 @@ export class Inlet {
   send(value: unknown, limits: Limits): Promise<void> {
     if (this.#line.isEmpty && this.trySend(value)) return resolveFairly(undefined);
     // Written down now, so that the caller may change the value while the send waits.
-    const { bytes, cargo } = this.#hub.payload.stage(value);
+    const { bytes, cargo } = this.#hub.payload.stageWithCargo(value);
     const staged = { bytes: new Uint8Array(bytes), cargo };
     cargo?.depart();
     const room = this.#room(() => this.#trySendStaged(staged));
@@ -44,7 +44,7 @@ export class Inlet {
   }
 
   sendSync(value: unknown, timeoutMs: number): void {
-    if (!this.trySend(value)) this.#blockToSend(this.#hub.payload.stage(value), timeoutMs);
+    if (!this.trySend(value)) this.#blockToSend(this.#hub.payload.stageWithCargo(value), timeoutMs);
   }
 
   #blockToSend(staged: Staged, timeoutMs: number): void {

@@ -48,7 +48,7 @@ export class Latest {
     this.#bell = new Bell(words, Word.BELL);
     this.#words = words;
     this.#arena = new Arena(arena, words, Word.ARENA_USED);
-    this.#payload = new Payload("A signal's value", options.type, options.maxMessageBytes).refuseBuffers();
+    this.#payload = new Payload("A signal's value", options.type, options.maxMessageBytes);
     this.#writers = new Places(threads, words, Word.SLOTS + slotCount(options), options.writers);
     this.#slotBytes = slotBytes(options);
     this.#slotMask = powerAbove(slotCount(options)) - 1;

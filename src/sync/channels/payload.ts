@@ -84,6 +84,7 @@ export class Payload {
     this.#kind = type === undefined ? Kind.Value : typeof type === 'object' ? Kind.Struct : KINDS[type];
     this.#struct = typeof type === 'object' ? structCodec(type) : undefined;
     this.#what = what;
+    this.allowBuffers(false);
   }
 
   /** Of the message that was written last. */
@@ -91,8 +92,9 @@ export class Payload {
     return this.#kind === Kind.Value ? this.#clerk.cargo : undefined;
   }
 
-  refuseBuffers(what = this.#what): this {
-    this.#clerk.refusedIn = what;
+  /** Pooled buffers are refused unless the caller sees to the cargo, as a channel does. */
+  allowBuffers(allow: boolean): this {
+    this.#clerk.refusedIn = allow ? undefined : this.#what;
     return this;
   }
 
@@ -115,16 +117,20 @@ export class Payload {
   }
 
   /** The value's bytes, in memory that the next call reuses. */
-  stage(value: unknown): Staged {
+  stage(value: unknown): Uint8Array {
     let stage = spareStage ?? new Memory(new ArrayBuffer(Bytes.FIRST_SCRATCH));
     spareStage = undefined;
     for (;;) {
       const room = Math.min(stage.bytes.length, this.maxBytes);
       const length = this.write(value, stage, 0, room);
-      if (length >= 0) return { bytes: (spareStage = stage).bytes.subarray(0, length), cargo: this.cargo };
+      if (length >= 0) return (spareStage = stage).bytes.subarray(0, length);
       if (room === this.maxBytes) throw this.tooLarge();
       stage = new Memory(new ArrayBuffer(roundUp(Math.min(16 * room, this.maxBytes), 8)));
     }
+  }
+
+  stageWithCargo(value: unknown): Staged {
+    return { bytes: this.stage(value), cargo: this.cargo };
   }
 
   /** Whether `copyOut` stays within a payload of this length. */
@@ -173,7 +179,9 @@ export class Payload {
   }
 
   tooLarge(): PolyrhythmError {
-    const advice = 'Raise maxMessageBytes, or send a buffer of a BufferPool.';
+    const advice = this.#clerk.refusedIn
+      ? 'Make it smaller, or raise the limit.'
+      : 'Raise maxMessageBytes, or use a BufferPool.';
     const message = `${this.#what} takes more than the ${this.maxBytes} bytes that are allowed. ${advice}`;
     return new PolyrhythmError('ERR_MESSAGE_TOO_LARGE', message);
   }

@@ -64,7 +64,7 @@ export class Sender {
   #sendUncommon(value: unknown, length: number): boolean {
     const roomEnd = this.#roomEnd;
     if (length < 0 && this.#lookAgain() && this.#roomEnd !== roomEnd) length = this.#write(value);
-    if (length < 0) return this.sendStaged(this.#payload.stage(value));
+    if (length < 0) return this.sendStaged(this.#payload.stageWithCargo(value));
     this.#dispatch(length, this.#payload.cargo);
     return true;
   }
