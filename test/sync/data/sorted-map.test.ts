@@ -151,7 +151,7 @@ describe('a SortedMap among threads', () => {
       for (let round = 0; round < 3000; round++) {
         map.entry(2).update((count = 0) => count + 1);
         if (round % 2) await map.with(move);
-        else map.tryWith(move) ?? map.withSync(move);
+        else if (!map.tryWith(move)) map.withSync(move);
         if (map.withSync(() => map.get(0) + map.get(1)) !== 0) throw new Error('A batch was half done.');
       }
     };
