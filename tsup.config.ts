@@ -1,10 +1,18 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { defineConfig } from 'tsup';
+import loadWabt from 'wabt';
 
 function entriesIn(folder: string): Record<string, string> {
   const files = readdirSync(folder).filter((file) => file.endsWith('.ts'));
   return Object.fromEntries(files.map((file) => [basename(file, '.ts'), `${folder}/${file}`]));
+}
+
+async function assembleSweep(): Promise<void> {
+  const source = 'src/scheduler/sweep.wat';
+  const module = (await loadWabt()).parseWat(source, readFileSync(source, 'utf8'), { simd: true });
+  module.validate();
+  writeFileSync('dist/sweep.wasm', module.toBinary({}).buffer);
 }
 
 const imports = entriesIn('src/entries');
@@ -19,4 +27,5 @@ export default defineConfig({
   splitting: true,
   removeNodeProtocol: false,
   clean: true,
+  onSuccess: assembleSweep,
 });

@@ -13,11 +13,12 @@ import { TaskTable } from './table/task-table.js';
 import { TaskNames } from './tasks/names.js';
 import { SignalWatch } from './tasks/signals.js';
 import { Driver } from './waking/driver.js';
+import type { Peers } from './waking/peers.js';
 import { WallWatch } from './waking/wall-watch.js';
 
 /** The state of one scheduler. The functions in the folders beside this file act on it. */
 export class Engine {
-  readonly table = new TaskTable();
+  readonly table: TaskTable;
   readonly periods = new PeriodTree((slot) => Math.round(this.table.periodMs(slot) * 1e6));
   readonly names = new TaskNames();
   readonly signals = new SignalWatch();
@@ -37,6 +38,8 @@ export class Engine {
   topPriority = Infinity;
   /** Whether anyone listened to `polyrhythm:run` when the poll began. */
   isTraced = false;
+  /** The other schedulers that it lines its wake-ups up with. */
+  peers: Peers | undefined;
   stopped = false;
 
   constructor(
@@ -46,6 +49,7 @@ export class Engine {
     readonly events: Emitter<TaskEvents>,
     sleeper: Sleeper | undefined,
   ) {
+    this.table = new TaskTable(host.createSweep);
     this.cells = openBoard(host.board, clock.now());
     this.driver = new Driver(this, sleeper);
     this.wall = new WallWatch(this);

@@ -1,6 +1,7 @@
 import type { Clock, Sleeper } from '../time/clock.js';
 import type { BoardPlace } from './board.js';
 import type { Tier } from './scheduler-options.js';
+import type { SweepMaker } from './table/sweep.js';
 import type { Task } from './tasks/task.js';
 import type { Miss, Tick } from './tasks/tick.js';
 
@@ -52,6 +53,7 @@ export interface Host {
   readonly clock: Clock | undefined;
   readonly board?: BoardPlace;
   readonly probes?: Probes;
+  readonly createSweep?: SweepMaker;
   /** A host without it has manual schedulers by default. */
   createSleeper?(tier: Tier, clock: Clock): Sleeper;
   /** Gives nothing where there is no context to keep. */

@@ -5,6 +5,7 @@ import type { Clock } from '../time/clock.js';
 import { Timer } from '../time/timer.js';
 import { captureContext, emptyContext } from './async-context.js';
 import { probes } from './probes.js';
+import { fastestSweep } from './simd-sweep.js';
 import { EfficientSleeper } from './sleepers/efficient.js';
 import { PreciseSleeper } from './sleepers/precise.js';
 
@@ -16,6 +17,7 @@ export function nodeHost(board: BoardPlace | undefined): Host {
     clock: realClock,
     board,
     probes,
+    createSweep: fastestSweep,
     // A spin on a clock that is not the real one might never end.
     createSleeper: (tier, clock) =>
       tier === 'precision' ? new PreciseSleeper(clock, clock === realClock) : new EfficientSleeper(clock),

@@ -9,6 +9,7 @@ import { addTask } from '../schedule/tasks/add.js';
 import type { TaskCallback } from '../schedule/tasks/task-options.js';
 import type { Task } from '../schedule/tasks/task.js';
 import { halt, runningTaskNames, setAlarm, type Cancellable } from '../schedule/waits.js';
+import type { Peers } from '../schedule/waking/peers.js';
 import { wallOf } from '../time/clock.js';
 import { CRON_OPTIONS, parseCron, type CronOptions } from './cron.js';
 import { nodeHost } from './node-host.js';
@@ -68,6 +69,12 @@ export class ThreadScheduler<
   /** @internal With `admission` on: whether its tasks leave no room for one of this period. */
   wouldCauseMisses(periodMs: number): boolean {
     return wouldCauseMisses(this.engine, periodMs);
+  }
+
+  /** @internal Lines its wake-ups up with the other members of the table, all of which share its clock. */
+  joinPeers(peers: Peers): void {
+    this.engine.peers = peers;
+    this.engine.driver.replanSoon();
   }
 
   /** @internal The `'error'` event, or else an uncaught exception. */

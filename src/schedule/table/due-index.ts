@@ -1,4 +1,4 @@
-import { Block, ScalarSweep, type Sweep } from './sweep.js';
+import { Block, ScalarSweep, type Sweep, type SweepMaker } from './sweep.js';
 
 /** A list of whole numbers that keeps its memory from one use to the next. */
 export class SlotList {
@@ -27,7 +27,7 @@ interface Level {
  * and skips the rest: it is a linear scan when much is due, and a few blocks when little is.
  */
 export class DueIndex {
-  readonly #createSweep: (nodeCount: number) => Sweep;
+  readonly #createSweep: SweepMaker;
   #sweep!: Sweep;
   #nodes: Float64Array = new Float64Array(0);
   #isStale = new Uint8Array(0);
@@ -37,7 +37,7 @@ export class DueIndex {
   #capacity = 0;
   readonly #scratch = new SlotList();
 
-  constructor(createSweep: (nodeCount: number) => Sweep = (nodeCount) => new ScalarSweep(nodeCount)) {
+  constructor(createSweep: SweepMaker = (nodeCount) => new ScalarSweep(nodeCount)) {
     this.#createSweep = createSweep;
     this.grow(Block.Nodes);
   }

@@ -14,6 +14,8 @@ export interface Sweep {
   openBy(block: number, time: number): number;
 }
 
+export type SweepMaker = (nodeCount: number) => Sweep;
+
 export class ScalarSweep implements Sweep {
   readonly nodes: Float64Array;
 

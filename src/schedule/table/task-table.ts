@@ -1,5 +1,5 @@
 import { DueIndex } from './due-index.js';
-import { Block } from './sweep.js';
+import { Block, type SweepMaker } from './sweep.js';
 import type { Task } from '../tasks/task.js';
 import type { TaskCallback } from '../tasks/task-options.js';
 
@@ -66,7 +66,7 @@ export class TaskTable {
   fields = new Float64Array(0);
   words = new Int32Array(0);
   floats = new Float32Array(0);
-  readonly index = new DueIndex();
+  readonly index: DueIndex;
   tasks: (Task | undefined)[] = [];
   callbacks: (TaskCallback<unknown> | undefined)[] = [];
   /** Slots from here on have never been used. */
@@ -75,6 +75,10 @@ export class TaskTable {
   added = 0;
   #generations = new Int32Array(0);
   readonly #free: number[] = [];
+
+  constructor(createSweep: SweepMaker | undefined) {
+    this.index = new DueIndex(createSweep);
+  }
 
   /** A slot whose record is all zeros but for its sequence. */
   take(): number {

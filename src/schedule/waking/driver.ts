@@ -119,11 +119,12 @@ export class Driver {
   }
 
   #arm(followsPoll: boolean): void {
-    const { clock, alarms, taskCount } = this.#engine;
+    const { clock, alarms, taskCount, settings, peers } = this.#engine;
     this.#state = 'aimed';
     if (!this.#sleeper) return;
     const now = clock.now();
     const wakeUp = this.#nextWakeUp(now);
+    if (settings.tier === 'efficiency') peers?.publish(this.#plan.at);
     if (taskCount === 0 && alarms.size === 0) return this.#sleeper.cancel();
     this.#aimedAt = wakeUp.at;
     this.#sleeps = !followsPoll || wakeUp.at > now;

@@ -10,39 +10,47 @@ export const SMALL_BATCH = 64;
  *
  * The batch is the tick whose window ends first, and every tick whose window is open by then. No choice of batches
  * needs fewer wake-ups. Inside the overlap of their windows, the efficiency tier wakes as near as it can to the mean of
- * their ideal times, weighted by priority. The precision tier wakes at the first of them.
+ * their ideal times, weighted by priority. The precision tier keeps no tick waiting for company: it wakes at the first.
  */
 export class Plan {
   at = Infinity;
-  /** When the last window of the batch opens. */
+  /** A wake-up before this would leave part of the batch for another. */
   earliest = Infinity;
   /** The last moment at which the batch can begin, for all its runs to start inside their windows. */
   latest = Infinity;
   /** The first end of a window. */
   horizon = Infinity;
   size = 0;
-  /** The opening of the window that ends first. The batch is no use before it. */
-  urgentOpen = 0.5;
-  #wanted = 0.5;
-  #firstLeftOut = 0.5;
+  /** The opening of the window that ends first. */
+  #urgentOpen = Infinity;
+  #wanted = Infinity;
+  #firstLeftOut = Infinity;
 
-  /** `latenessMs` is how late the sleeper may wake. Leaves the batch's slots in `engine.batch`. */
+  /** `latenessMs` is how late the sleeper may wake. */
   make(engine: Engine, now: number, latenessMs: number): void {
     const { batch } = engine;
     const { index } = engine.table;
     const horizon = index.earliestClose();
     this.at = this.earliest = this.latest = this.horizon = horizon;
-    this.size = batch.length = 0;
+    this.size = 0;
     if (horizon === Infinity || horizon <= now) return;
     index.collect(horizon, batch);
     this.size = batch.length;
     if (this.size > 1 && this.size <= SMALL_BATCH) batch.sort(engine, now);
     this.#survey(engine, horizon);
-    const cut = Math.max(this.latest - latenessMs, this.urgentOpen);
-    if (this.earliest <= cut) return void (this.at = Math.max(this.earliest, Math.min(this.#wanted, cut)));
-    // The windows that open last cannot be waited for.
-    if (this.size > SMALL_BATCH)
-      return void (this.at = this.earliest = Math.max(Math.min(this.#wanted, cut), this.urgentOpen));
+    const cut = Math.max(this.latest - latenessMs, this.#urgentOpen);
+    if (engine.settings.tier === 'precision') {
+      this.at = this.earliest = Math.min(this.#wanted, cut);
+      return;
+    }
+    if (this.earliest <= cut) this.at = Math.max(this.earliest, Math.min(this.#wanted, cut));
+    else if (this.size > SMALL_BATCH) this.at = this.earliest = cut;
+    else this.#leaveOutAfter(engine, cut, latenessMs);
+    if (this.at > now) engine.peers?.align(engine, this, now, Math.max(this.at, cut));
+  }
+
+  /** The windows that open after `cut` cannot be waited for, so the batch does without them. */
+  #leaveOutAfter(engine: Engine, cut: number, latenessMs: number): void {
     this.#survey(engine, cut);
     const at = Math.max(this.earliest, Math.min(this.#wanted, this.latest - latenessMs));
     this.at = at < this.#firstLeftOut ? at : cut;
@@ -53,10 +61,16 @@ export class Plan {
     const { index } = table;
     const { items, length } = batch;
     const { horizon } = this;
-    const isPrecise = settings.tier === 'precision';
-    let [earliest, urgentOpen, latest, firstIdeal, firstLeftOut] = [-Infinity, -Infinity, horizon, Infinity, Infinity];
+    let earliest = -Infinity;
+    let urgentOpen = -Infinity;
+    let latest = horizon;
+    let firstIdeal = Infinity;
+    let firstLeftOut = Infinity;
     // The mean is taken of distances from one ideal time, so that equal times give exactly that time.
-    let [base, weights, weighted, costMs] = [0, 0, 0, 0];
+    let base = 0;
+    let weights = 0;
+    let weighted = 0;
+    let costMs = 0;
     for (let i = 0; i < length; i++) {
       const slot = items[i];
       const open = index.open(slot);
@@ -77,11 +91,9 @@ export class Plan {
       costMs += highCostMs(table, slot);
     }
     this.earliest = earliest;
-    this.urgentOpen = urgentOpen;
     this.latest = length > SMALL_BATCH ? horizon - costMs : latest;
-    this.#wanted = isPrecise ? firstIdeal : base + weighted / weights;
+    this.#urgentOpen = urgentOpen;
+    this.#wanted = settings.tier === 'precision' ? firstIdeal : base + weighted / weights;
     this.#firstLeftOut = firstLeftOut;
-    // Nothing is kept waiting for company in the precision tier.
-    if (isPrecise) this.earliest = this.urgentOpen = Math.min(firstIdeal, Math.max(this.latest, urgentOpen));
   }
 }

@@ -1,0 +1,160 @@
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
+import { startMeter } from '../harness/measure.js';
+import { checkTicks, periods, SCHEDULERS } from './scheduler/workload.js';
+
+const KILOHERTZ = new URL('scheduler/kilohertz.js', import.meta.url);
+const MEMBER = new URL('scheduler/member.js', import.meta.url);
+/** Timers count in whole milliseconds, so threads that aim at one time wake up to about this far apart. */
+const SAME_TIME_MS = 1.2;
+
+const lower = (unit) => ({ unit, better: 'lower' });
+
+async function inWorker(peer) {
+  const [figures] = await once(new Worker(KILOHERTZ, { workerData: { peer } }), 'message');
+  return figures;
+}
+
+async function runTasks(contender, count, warmUpMs, measureMs) {
+  const add = await SCHEDULERS[contender]();
+  const taskPeriods = periods(count);
+  let ticks = 0;
+  for (const period of taskPeriods) add(period, () => void ticks++);
+  await sleep(warmUpMs);
+  const [ticksBefore, readMeter] = [ticks, startMeter()];
+  await sleep(measureMs);
+  const { cpuMs, sleeps, wallMs } = readMeter();
+  checkTicks(ticks - ticksBefore, taskPeriods, wallMs);
+  return { cpu: (cpuMs * 1e6) / (ticks - ticksBefore), sleeps: (sleeps * 1000) / wallMs };
+}
+
+/** One callback serves all, so that only the scheduler's memory is counted. Scratch space counts, so the tasks run. */
+async function bytesEach(contender) {
+  const add = await SCHEDULERS[contender]();
+  const taskPeriods = periods(100_000);
+  const used = async () => {
+    for (let pass = 0; pass < 3; pass++) await sleep(10, globalThis.gc());
+    const { heapUsed, external } = process.memoryUsage();
+    return heapUsed + external;
+  };
+  const before = await used();
+  const run = () => {};
+  for (const period of taskPeriods) add(period, run);
+  await sleep(1100);
+  return { memory: ((await used()) - before) / taskPeriods.length };
+}
+
+async function editTimes(count) {
+  const add = await SCHEDULERS.polyrhythm();
+  const run = () => {};
+  const tasks = periods(count).map((period) => add(period * 1000, run));
+  const spare = periods(20_000, 2);
+  const replaceSome = () => {
+    const start = performance.now();
+    spare.forEach((period, i) => {
+      const place = (i * 7919) % count;
+      tasks[place].cancel();
+      tasks[place] = add(period * 1000, run);
+    });
+    return ((performance.now() - start) * 1e6) / spare.length;
+  };
+  return { edit: Math.min(...Array.from({ length: 10 }, replaceSome)) };
+}
+
+async function wakeUps(children, alone) {
+  const { Scheduler } = await import('polyrhythm');
+  const [root, all] = [new Scheduler(), periods(200)];
+  const members = [];
+  for (let child = 0; child < children; child++) {
+    const data = { periods: all.filter((_, i) => i % children === child), alone };
+    members.push(await root.spawn(MEMBER, { window: '10%', data }));
+  }
+  const from = performance.now() + 500;
+  await sleep(3000);
+  const to = performance.now();
+  const reports = await Promise.all(members.map((member) => member.call('between', [from, to])));
+  checkTicks(
+    reports.reduce((total, { ticks }) => total + ticks, 0),
+    all,
+    to - from,
+  );
+  const starts = reports.flatMap((report) => report.starts).sort((a, b) => a - b);
+  let [distinct, first] = [0, -Infinity];
+  for (const start of starts) if (start - first > SAME_TIME_MS) [distinct, first] = [distinct + 1, start];
+  return { distinct: (distinct * 1000) / (to - from), wakeups: (starts.length * 1000) / (to - from) };
+}
+
+const eachScheduler = (measure) =>
+  Object.fromEntries(Object.keys(SCHEDULERS).map((name) => [name, () => measure(name)]));
+
+export default {
+  kilohertz: {
+    title: 'a 1 kHz task in a precision child: lateness, and CPU of the process',
+    rounds: 3,
+    metrics: { median: lower('µs'), p90: lower('µs'), cpu: lower('%') },
+    contenders: {
+      async polyrhythm() {
+        const { Scheduler } = await import('polyrhythm');
+        return (await new Scheduler().spawn(KILOHERTZ, { tier: 'precision' })).call('result');
+      },
+      'Atomics.wait': () => inWorker('atomics'),
+      nanotimer: () => inWorker('nanotimer'),
+    },
+    targets: [
+      { metric: 'median', against: 'Atomics.wait', times: 10 },
+      { metric: 'cpu', against: 'nanotimer', times: 8 },
+      { metric: 'median', bound: 1 },
+      { metric: 'cpu', bound: 3 },
+    ],
+  },
+  sleeps: {
+    title: '200 tasks of 100–1,000 ms with 10% windows: times the process sleeps',
+    rounds: 3,
+    metrics: { sleeps: lower('/s') },
+    contenders: eachScheduler((name) => runTasks(name, 200, 1000, 2000)),
+    targets: [{ metric: 'sleeps', against: 'setInterval', times: 8 }],
+  },
+  ticks: {
+    title: 'many such tasks: CPU for each tick',
+    rounds: 3,
+    metrics: { cpu: lower('ns') },
+    contenders: {
+      '100,000 tasks': () => runTasks('polyrhythm', 100_000, 1000, 1200),
+      '100,000 setIntervals': () => runTasks('setInterval', 100_000, 1000, 1200),
+      '1,000,000 tasks': () => runTasks('polyrhythm', 1_000_000, 1500, 1200),
+    },
+    targets: [
+      { metric: 'cpu', against: '100,000 setIntervals', times: 3 },
+      { metric: 'cpu', of: '1,000,000 tasks', against: '100,000 tasks', times: 0.5 },
+    ],
+  },
+  memory: {
+    title: '100,000 such tasks: memory for each, typed arrays included',
+    rounds: 1,
+    flags: ['--expose-gc'],
+    metrics: { memory: lower('bytes') },
+    contenders: eachScheduler(bytesEach),
+    targets: [{ metric: 'memory', against: 'setInterval', times: 1 / 1.5 }],
+  },
+  edits: {
+    title: 'cancelling a task and adding another',
+    rounds: 3,
+    metrics: { edit: lower('ns') },
+    contenders: { 'among 1,000,000': () => editTimes(1_000_000), 'among 1,000': () => editTimes(1000) },
+  },
+  threads: {
+    title: '200 such tasks over 4 children: distinct wake-up times in the process, and wake-ups of its threads',
+    rounds: 2,
+    metrics: { distinct: lower('/s'), wakeups: lower('/s') },
+    contenders: {
+      aligned: () => wakeUps(4, false),
+      unaligned: () => wakeUps(4, true),
+      'one child': () => wakeUps(1, false),
+    },
+    targets: [
+      { metric: 'distinct', against: 'one child', times: 1 / 1.5 },
+      { metric: 'wakeups', against: 'unaligned', times: 1 / 1.25 },
+    ],
+  },
+};

@@ -1,0 +1,58 @@
+/** A 1 kHz task, by each means. All are judged by the clock as the callback reads it, against the grid. */
+import { isMainThread, parentPort, workerData } from 'node:worker_threads';
+import { quantile, startMeter } from '../../harness/measure.js';
+
+const WARM_UP_TICKS = 2500;
+const TICKS = 1500;
+
+/** Gives the function to call in each tick, with its ideal time. */
+function recorder(finish) {
+  const lateness = new Float64Array(TICKS);
+  let count = -WARM_UP_TICKS;
+  let readMeter;
+  return (ideal) => {
+    const ms = performance.now() - ideal;
+    if (count >= 0) lateness[count] = ms;
+    if (++count === 0) readMeter = startMeter();
+    if (count !== TICKS) return;
+    const { cpuPercent: cpu, wallMs } = readMeter();
+    if (wallMs > TICKS * 1.1) throw new Error(`${TICKS} ticks took ${wallMs} ms.`);
+    finish({ cpu, median: quantile(lateness, 0.5) * 1000, p90: quantile(lateness, 0.9) * 1000 });
+  };
+}
+
+let figures;
+
+export default function setup(scheduler) {
+  figures = new Promise((resolve) => {
+    const record = recorder(resolve);
+    scheduler.every('1ms', (tick) => record(tick.ideal));
+  });
+}
+
+export function result() {
+  return figures;
+}
+
+const PEERS = {
+  atomics(finish) {
+    const cell = new Int32Array(new SharedArrayBuffer(4));
+    const record = recorder(finish);
+    for (let tick = 1, start = performance.now(); tick <= WARM_UP_TICKS + TICKS; tick++) {
+      Atomics.wait(cell, 0, 0, start + tick - performance.now());
+      record(start + tick);
+    }
+  },
+  async nanotimer(finish) {
+    const { default: NanoTimer } = await import('nanotimer');
+    const timer = new NanoTimer();
+    const record = recorder(finish);
+    let [ticks, start] = [0, 0];
+    timer.setInterval(() => record(start + ++ticks), '', '1m');
+    // Its grid starts at a reading of hrtime that it keeps.
+    const [seconds, nanoseconds] = process.hrtime(timer.intervalT1);
+    start = performance.now() - seconds * 1e3 - nanoseconds / 1e6;
+  },
+};
+
+if (!isMainThread && workerData?.peer) PEERS[workerData.peer]((measured) => parentPort.postMessage(measured));
