@@ -51,6 +51,14 @@ export default defineConfig(
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       'no-restricted-globals': ['error', { name: 'Atomics', message: 'Use memory/atomics.ts, the one door.' }],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            'TSEnumMember:has(> .initializer MemberExpression, > MemberExpression) + TSEnumMember:not([initializer])',
+          message: 'Give it a value: after one that comes from another file, esbuild makes it undefined.',
+        },
+      ],
     },
   },
   LAYERS.slice(0, -1).map(importRules),

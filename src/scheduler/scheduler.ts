@@ -1,3 +1,168 @@
+import { PolyrhythmError, show } from '../base/errors.js';
+import { checkOptions } from '../base/options.js';
+import type { Child } from '../hierarchy/child.js';
+import { Family, type Head, type Restart } from '../hierarchy/family.js';
+import type { ChildGroup } from '../hierarchy/groups/child-group.js';
+import { spawnGroup, type SpawnGroupOptions } from '../hierarchy/groups/spawn-group.js';
+import type { Member, Membership } from '../hierarchy/inside/membership.js';
+import type { Parent } from '../hierarchy/inside/parent.js';
+import type { PeriodAnswer } from '../hierarchy/negotiation/ledger.js';
+import type { GroupPlace } from '../hierarchy/protocol.js';
+import type { SpawnOptions } from '../hierarchy/spawn-options.js';
+import { stopTimedOut } from '../hierarchy/supervision/outcomes.js';
+import { withChildren } from '../hierarchy/tree/stats.js';
+import type { TaskEvents } from '../schedule/events.js';
+import { SCHEDULER_OPTIONS, type SchedulerOptions } from '../schedule/scheduler-options.js';
+import { figuresOf, type SchedulerStats } from '../schedule/stats.js';
+import { type StopOptions, stopTimeoutMs } from '../schedule/stop.js';
+import type { UntypedFunctions } from '../threads/calls/remote-call.js';
+import { type Duration, formatMs, toMs } from '../time/duration.js';
+import { endsWithin } from '../time/ends-within.js';
+import { checkStopOnSignals, stopOnSignals, type StopOnSignalsOptions } from './stop-on-signals.js';
 import { ThreadScheduler } from './thread-scheduler.js';
 
-export class Scheduler<Context = undefined> extends ThreadScheduler<Context> {}
+export interface RootOptions<Context = undefined> extends SchedulerOptions<Context> {
+  /** Stops the tree on SIGINT or SIGTERM, and exits at once on a second signal. */
+  stopOnSignals?: boolean | StopOnSignalsOptions;
+}
+
+export interface SchedulerEvents extends TaskEvents {
+  /** A child has failed, and will start again. */
+  restart: [restart: Restart];
+}
+
+/** The first argument of a child's `setup`. `Exposed` is the type of the `expose` option that it was spawned with. */
+export type ChildScheduler<Context = undefined, Exposed = UntypedFunctions> = Omit<Scheduler<Context>, 'parent'> & {
+  readonly parent: Parent<Exposed>;
+};
+
+const ROOT_OPTIONS = [...SCHEDULER_OPTIONS, 'stopOnSignals'];
+
+/** Runs tasks on this thread, and children on threads or in processes of their own. */
+export class Scheduler<Context = undefined> extends ThreadScheduler<Context, SchedulerEvents> {
+  /** In a child, its parent. */
+  readonly parent: Parent | undefined;
+  /** In a child of a group, which one it is. */
+  readonly group: GroupPlace | undefined;
+  readonly #membership: Membership | undefined;
+  readonly #family: Family;
+  readonly #forgetSignals: (() => void) | undefined;
+  #state: 'running' | 'stopping' | 'stopped' = 'running';
+
+  constructor(options?: RootOptions<Context>);
+  /** @internal */
+  constructor(options: SchedulerOptions<Context>, membership: Membership);
+  constructor(options: RootOptions<Context> = {}, membership?: Membership) {
+    checkOptions('new Scheduler()', options, ROOT_OPTIONS);
+    const { stopOnSignals: signalOption, ...own } = options;
+    const onSignals = checkStopOnSignals(signalOption);
+    const seat = membership?.seat;
+    super(own, { board: seat?.table.slot(seat.index).board });
+    this.parent = membership?.parent;
+    this.group = membership?.group;
+    this.#membership = membership;
+    this.#family = new Family(this.#asHead(), this.ownMinPeriodMs, seat);
+    this.#forgetSignals = onSignals && stopOnSignals(onSignals, (limits) => this.stop(limits));
+  }
+
+  /** Those that have not ended for good, oldest first. */
+  get children(): Child[] {
+    return this.#family.children;
+  }
+
+  /** Starts a child, and resolves once its `setup` has. `Module` is the type of its module, for `call`. */
+  async spawn<Module = UntypedFunctions>(module: string | URL, options: SpawnOptions = {}): Promise<Child<Module>> {
+    this.#checkRunning('spawn()');
+    return (await this.#family.spawn(module, options)) as Child<Module>;
+  }
+
+  /** Starts one child for each core. If one fails to start, none is left running. */
+  async spawnGroup<Module = UntypedFunctions>(
+    module: string | URL,
+    options: SpawnGroupOptions = {},
+  ): Promise<ChildGroup<Module>> {
+    this.#checkRunning('spawnGroup()');
+    return (await spawnGroup(this.#family, module, options)) as ChildGroup<Module>;
+  }
+
+  /** Asks for a new `minPeriod`, shorter or longer. Either every level of the tree that must change does, or none. */
+  async requestPeriod(period: Duration): Promise<PeriodAnswer> {
+    this.#checkRunning('requestPeriod()');
+    const periodMs = toMs('The period of requestPeriod()', period);
+    const { maxPeriodMs } = this.engine.settings;
+    if (periodMs > maxPeriodMs) {
+      const message = `A minPeriod of ${formatMs(periodMs)} is above the maxPeriod of ${formatMs(maxPeriodMs)}. Ask for less.`;
+      throw new PolyrhythmError('ERR_PERIOD_OUT_OF_RANGE', message);
+    }
+    const reason = await this.#family.ledger.requestOwn(periodMs);
+    return reason === undefined ? { granted: true, period: periodMs } : { granted: false, reason };
+  }
+
+  /** For it and all below it, from shared memory, so also while a child is busy. */
+  override stats(): SchedulerStats {
+    return withChildren(this.name, this.#family.ledger.minPeriodMs, figuresOf(super.stats()), this.#family.stats());
+  }
+
+  /** It keeps the process alive while it has a task or a child, as it does at first. */
+  override ref(): this {
+    super.ref();
+    this.#family.refreshKeepAlive();
+    return this;
+  }
+
+  /** Its tasks and children run for as long as something else keeps the process alive. */
+  override unref(): this {
+    super.unref();
+    this.#family.refreshKeepAlive();
+    return this;
+  }
+
+  /**
+   * Cancels every task, stops its children, and waits for running work. At the time-out it kills the children that are
+   * left, and rejects with an `ERR_TIMEOUT` that names what stuck. In a child, it also ends that child.
+   */
+  override async stop(options?: StopOptions): Promise<void> {
+    const timeoutMs = stopTimeoutMs(options);
+    if (this.#state === 'running') this.#membership?.leave(timeoutMs);
+    const stuck = await this.windDown(timeoutMs);
+    if (stuck.length > 0) throw stopTimedOut(timeoutMs, stuck);
+  }
+
+  /** @internal Resolves with whatever had not ended in time. */
+  async windDown(timeoutMs: number): Promise<string[]> {
+    if (this.#state === 'stopped') return [];
+    this.#state = 'stopping';
+    this.#forgetSignals?.();
+    const runs = endsWithin(this.haltTasks(), timeoutMs).then(() => this.runningTaskNames());
+    const [children, tasks] = await Promise.all([this.#family.stop(timeoutMs), runs]);
+    this.#state = 'stopped';
+    return [...children, ...tasks.map((name) => `task ${show(name)}`)];
+  }
+
+  #checkRunning(call: string): void {
+    if (this.#state === 'running') return;
+    throw new PolyrhythmError(
+      'ERR_STOPPED',
+      `Scheduler ${show(this.name)} has stopped, so ${call} cannot work. Make a new one.`,
+    );
+  }
+
+  #asHead(): Head {
+    return {
+      upstream: this.#membership?.upstream,
+      wouldCauseMisses: (periodMs) => this.wouldCauseMisses(periodMs),
+      wouldShutOut: (periodMs) => this.shortestPeriodMs() < periodMs,
+      apply: (ownMs, minPeriodMs) => {
+        this.ownMinPeriodMs = ownMs;
+        this.#membership?.publishMinPeriod(minPeriodMs);
+      },
+      reportError: (error) => this.reportError(error),
+      keepsAlive: () => this.hasRef(),
+      restarting: (restart) => queueMicrotask(() => this.emit('restart', restart)),
+    };
+  }
+}
+
+export function createMember(options: SchedulerOptions<unknown>, membership: Membership): Member {
+  return new Scheduler(options, membership);
+}

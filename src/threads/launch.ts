@@ -4,6 +4,7 @@ import { messageOf, PolyrhythmError } from '../base/errors.js';
 
 /** These describe the main program. A thread that inherits them fails, or runs that program again. */
 const PROGRAM_FLAG = /^(--input-type|--eval|--print|-e|-p|-pe)(=|$)/;
+const SESSION_FLAG = /^(--inspect|--debug-port|--watch|--test|--interactive|-i$)/;
 const UNKNOWN_FLAG = '--no-such-flag';
 
 let isInstalled: boolean | undefined;
@@ -36,6 +37,13 @@ export function threadExecArgv(): string[] | undefined {
   return (flagsForThreads ??= withValues(process.execArgv)
     .filter((words) => !PROGRAM_FLAG.test(words[0]) && suitsThread(words))
     .flat());
+}
+
+/** The flags for a forked process: this one's, less those that belong to the main program or its debugger. */
+export function processExecArgv(): string[] {
+  return withValues(process.execArgv)
+    .filter(([flag]) => !PROGRAM_FLAG.test(flag) && !SESSION_FLAG.test(flag))
+    .flat();
 }
 
 /** Each flag with the words that follow it. */

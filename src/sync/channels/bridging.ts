@@ -24,7 +24,7 @@ export function outletOfOthers({ hub }: Channel): Outlet<unknown> {
 }
 
 /** Whether any other thread has ever tried to receive. */
-export function hasOtherReceiver({ hub: { receivers } }: Channel): boolean {
+function hasOtherReceiver({ hub: { receivers } }: Channel): boolean {
   const owners = Array.from({ length: Math.min(receivers.count, 2) }, (_, place) => receivers.owner(place));
   return owners.some((owner) => owner !== ThreadId.NOBODY && owner !== selfId);
 }
@@ -58,14 +58,18 @@ export function setVersioned({ latest }: Signal, value: unknown): number {
   return latest.write(value);
 }
 
-/** The latest value, once its version is not this one. */
-export function nextVersioned({ latest }: Signal, version: number, options: WaitOptions): Promise<Versioned> {
-  const change = latest.newerThan(version, 'changed()');
-  const attempt = (): Versioned | undefined => {
-    const value = change.attempt();
-    return value === undefined ? undefined : { value, version: latest.stampRead };
-  };
-  return waitAsync({ ...change, attempt }, options);
+export function versionOf({ latest }: Signal): number {
+  return latest.stamp();
+}
+
+export function readVersioned({ latest }: Signal): Versioned {
+  return { value: latest.read(), version: latest.stampRead };
+}
+
+/** Resolves once the signal's version is not this one. */
+export async function whenNewer({ latest }: Signal, version: number, options: WaitOptions): Promise<true> {
+  await waitAsync(latest.newerThan(version, 'changed()'), options);
+  return true;
 }
 
 function when({ eventBell }: Hub, awaited: string, holds: () => boolean, options: WaitOptions): Promise<true> {

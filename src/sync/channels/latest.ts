@@ -23,7 +23,7 @@ const enum Word {
   /** The version in the high bits and the slot in the low ones. Slots count from 1, so 0 means no value. */
   CURRENT,
   BELL = Line.WORDS,
-  ARENA_USED,
+  ARENA_USED = Line.WORDS + 1,
   /** The offset of each slot in the arena, then the places of the writers. */
   SLOTS = 2 * Line.WORDS,
 }

@@ -1,0 +1,44 @@
+import { checkOptions, wholeNumber } from '../../base/options.js';
+import { usableCores } from '../../threads/cores.js';
+import { checkLimits } from '../../threads/calls/remote-call.js';
+import { onAbort } from '../../memory/waiting/abort.js';
+import type { Child } from '../child.js';
+import type { Family } from '../family.js';
+import { SPAWN_OPTIONS, type SpawnOptions } from '../spawn-options.js';
+import { MOST_SCHEDULERS } from '../tree/table.js';
+import { ChildGroup } from './child-group.js';
+
+export interface SpawnGroupOptions<Data = unknown> extends Omit<SpawnOptions<Data>, 'transferList'> {
+  /** By default, one for each core that the process may use. */
+  count?: number;
+  /** Each child's name is this, a hyphen and its index. By default, the name of the module's file. */
+  name?: string;
+}
+
+const GROUP_OPTIONS = [...SPAWN_OPTIONS.filter((option) => option !== 'transferList'), 'count'];
+
+/** All or nothing: at the first failure, those still starting are killed and those that have started are stopped. */
+export async function spawnGroup(
+  family: Family,
+  module: string | URL,
+  options: SpawnGroupOptions,
+): Promise<ChildGroup> {
+  checkOptions('spawnGroup()', options, GROUP_OPTIONS);
+  const { count: givenCount = usableCores(), ...shared } = options;
+  const count = wholeNumber('count', givenCount, 1, MOST_SCHEDULERS - 1);
+  const { signal } = checkLimits(options);
+  const abandon = new AbortController();
+  const forget = signal && onAbort(signal, () => abandon.abort(signal.reason));
+  const starts = Array.from({ length: count }, (_, index) =>
+    family.spawn(module, { ...shared, signal: abandon.signal }, { index, count }),
+  );
+  try {
+    return new ChildGroup(await Promise.all(starts));
+  } catch (error) {
+    abandon.abort(error);
+    await Promise.allSettled(starts.map((start) => start.then((child: Child) => child.stop())));
+    throw error;
+  } finally {
+    forget?.();
+  }
+}

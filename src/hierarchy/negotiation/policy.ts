@@ -1,0 +1,29 @@
+import { checkOptions, invalidOption } from '../../base/options.js';
+import { type Duration, toMs } from '../../time/duration.js';
+import type { Refusal } from './ledger.js';
+
+/** Periods are in milliseconds. */
+export interface PeriodRequest {
+  /** The name of the child that asks, for itself or for a descendant. */
+  readonly child: string;
+  readonly period: number;
+  /** That child's `minPeriod` now. */
+  readonly current: number;
+}
+
+export type NegotiationPolicy =
+  'allow' | 'deny' | { readonly floor: Duration } | ((request: PeriodRequest) => boolean | Promise<boolean>);
+
+export type Judge = (request: PeriodRequest) => Promise<Refusal | undefined>;
+
+export function toJudge(policy: NegotiationPolicy = 'allow'): Judge {
+  if (policy === 'allow') return async () => undefined;
+  if (policy === 'deny') return async () => 'not-allowed';
+  if (typeof policy === 'function') return async (request) => ((await policy(request)) ? undefined : 'not-allowed');
+  if (typeof policy !== 'object' || policy === null) {
+    throw invalidOption('negotiation', policy, '"allow", "deny", { floor } or a function');
+  }
+  checkOptions('negotiation', policy, ['floor']);
+  const floorMs = toMs('negotiation.floor', policy.floor);
+  return async ({ period }) => (period < floorMs ? 'exceeds-capacity' : undefined);
+}

@@ -1,0 +1,40 @@
+/** The main thread of a child's process. The module runs here, where native addons and `process.abort()` work. */
+import { Endpoint } from '../../threads/calls/endpoint.js';
+import { startLinkedThread } from '../../threads/calls/linked-thread.js';
+import { WireLink, wireOver } from '../../threads/calls/wire-link.js';
+import type { Dwelling } from '../inside/resident.js';
+import { ROOT, TreeTable } from '../tree/table.js';
+import { unpackCargo } from './cargo.js';
+import { takeSnapshot } from './mirror.js';
+import { openPipe, Pipe } from './pipes.js';
+import type { SentinelServices } from './sentinel.js';
+
+/** A service manager sends SIGTERM to all processes at once, and the parent needs a moment to act on its own. */
+const TERMINATION_GRACE_MS = 1000;
+
+export function dwellInProcess(): Dwelling {
+  const table = new TreeTable();
+  const thread = startLinkedThread('sentinel', { name: 'sentinel', workerData: table.buffer });
+  const sentinel = new Endpoint<SentinelServices>(thread.link, {});
+  void thread.exited.then(({ errors }) => Promise.reject(errors[0]));
+  return {
+    link: new WireLink(wireOver(openPipe(Pipe.Control))),
+    seat: { table, index: ROOT },
+    receive: async (cargo) => unpackCargo(cargo as Uint8Array, await sentinel.request('ready', [])),
+    snapshot: () => takeSnapshot(table),
+    flush: () => sentinel.request('flush', []),
+  };
+}
+
+/** A terminal signals the whole process group. The parent stops its children in order, or dies and takes them along. */
+export function leaveSignalsToParent(isStopping: () => boolean): void {
+  process.on('SIGINT', () => {});
+  process.on('SIGHUP', () => {});
+  process.on('SIGTERM', () => {
+    setTimeout(() => {
+      if (isStopping()) return;
+      process.removeAllListeners('SIGTERM');
+      process.kill(process.pid, 'SIGTERM');
+    }, TERMINATION_GRACE_MS);
+  });
+}

@@ -1,0 +1,34 @@
+import { show } from '../../base/errors.js';
+import { invoke } from '../../threads/calls/remote-call.js';
+import type { Claim, PeriodLedger } from '../negotiation/ledger.js';
+import type { ParentSide } from '../protocol.js';
+import type { Plan } from '../spawn-options.js';
+import { type Slot, Tally } from '../tree/slot.js';
+
+export interface Provider {
+  readonly ledger: PeriodLedger;
+  reportError(error: unknown): void;
+}
+
+/** How a parent answers the requests of one run of one child. */
+export function servicesFor(
+  plan: Plan,
+  slot: Slot,
+  claim: Claim,
+  parent: Provider,
+): Pick<ParentSide, 'call' | 'requestPeriod' | 'releasePeriod'> {
+  const owner = `The \`expose\` option of child ${show(plan.name)}`;
+  return {
+    call: (name, argument) => invoke(plan.expose, owner, name, argument),
+    async requestPeriod(period) {
+      const verdict = await plan.judge({ child: plan.name, period, current: slot.minPeriodMs }).catch((error) => {
+        parent.reportError(error);
+        return 'not-allowed' as const;
+      });
+      const refusal = verdict ?? (await parent.ledger.request(claim, period));
+      slot.count(refusal === undefined ? Tally.Granted : Tally.Refused);
+      return refusal;
+    },
+    releasePeriod: (period) => parent.ledger.release(claim, period),
+  };
+}

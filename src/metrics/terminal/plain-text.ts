@@ -1,0 +1,26 @@
+const ACTS_ON_TERMINAL = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
+const WIDE = /\p{Emoji_Presentation}|\ufe0f|[\p{Script=Han}\p{Script=Hangul}\u3000-\u30ff\uff01-\uff60]/u;
+
+let segmenter: Intl.Segmenter | undefined;
+
+/** Spells out every character that a terminal would obey instead of showing. */
+export function plainText(text: string): string {
+  return text.replace(ACTS_ON_TERMINAL, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+export function columnsOf(text: string): number {
+  return lettersOf(text).reduce((columns, letter) => columns + (WIDE.test(letter) ? 2 : 1), 0);
+}
+
+/** Padded, or cut with an ellipsis, to take exactly this many columns. */
+export function fit(text: string, columns: number): string {
+  const letters = lettersOf(text);
+  let shown = text;
+  while (columnsOf(shown) > columns && letters.pop() !== undefined) shown = `${letters.join('')}…`;
+  return shown + ' '.repeat(Math.max(0, columns - columnsOf(shown)));
+}
+
+function lettersOf(text: string): string[] {
+  if (/^[ -~─-╿µ]*$/.test(text)) return [...text];
+  return Array.from((segmenter ??= new Intl.Segmenter()).segment(text), ({ segment }) => segment);
+}

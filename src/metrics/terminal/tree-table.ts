@@ -1,0 +1,76 @@
+import type { SchedulerStats } from '../../schedule/stats.js';
+import { formatMs } from '../../time/duration.js';
+import { columnsOf, fit, plainText } from './plain-text.js';
+
+interface Column {
+  readonly title: string;
+  readonly cell: (stats: SchedulerStats) => string;
+  /** The colour of a figure other than 0. */
+  readonly alarm?: Style;
+}
+
+export interface Screen {
+  readonly columns: number;
+  readonly rows: number;
+  readonly hasColour: boolean;
+}
+
+const enum Style {
+  Bold = 1,
+  Red = 31,
+  Yellow = 33,
+}
+
+const LEAST_FIGURE_COLUMNS = 6;
+const NAME_COLUMNS = { least: 9, most: 40 };
+const GAP = '  ';
+const COLUMNS: readonly Column[] = [
+  { title: 'period', cell: ({ period }) => formatMs(period) },
+  { title: 'runs', cell: ({ runs }) => String(runs) },
+  { title: 'late', cell: ({ late }) => String(late), alarm: Style.Yellow },
+  { title: 'missed', cell: ({ missed }) => String(missed), alarm: Style.Red },
+  { title: 'lateness', cell: ({ lateness }) => formatMs(lateness.p50) },
+  { title: 'p99', cell: ({ lateness }) => formatMs(lateness.p99) },
+  { title: 'wake-ups', cell: ({ wakeups }) => String(wakeups) },
+];
+
+/** The tree as a table that fits the screen, since a line that wraps or scrolls away cannot be drawn over. */
+export function treeTable(root: SchedulerStats, screen: Screen): string[] {
+  const all = branches(root, '', '');
+  const shown = all.length > screen.rows - 2 ? all.slice(0, Math.max(1, screen.rows - 3)) : all;
+  const widthOf = ({ title, cell }: Column): number =>
+    Math.max(LEAST_FIGURE_COLUMNS, title.length, ...shown.map(({ stats }) => cell(stats).length));
+  const columns = COLUMNS.map((column) => ({ ...column, width: widthOf(column) }));
+  const roomForNames = (): number => columns.reduce((room, { width }) => room - width - GAP.length, screen.columns - 1);
+  while (columns.length > 0 && roomForNames() < NAME_COLUMNS.least) columns.pop();
+  const longestName = Math.max(NAME_COLUMNS.least, ...shown.map(({ label }) => columnsOf(label)));
+  const nameWidth = Math.min(longestName, NAME_COLUMNS.most, roomForNames());
+  const styled = (text: string, style?: Style): string =>
+    screen.hasColour && style ? `\x1b[${style}m${text}\x1b[0m` : text;
+  const head = [fit('scheduler', nameWidth), ...columns.map(({ title, width }) => title.padStart(width))].join(GAP);
+  const rows = shown.map(({ label, stats }) => {
+    const cells = columns.map(({ cell, width, alarm }) =>
+      styled(cell(stats).padStart(width), cell(stats) === '0' ? undefined : alarm),
+    );
+    return [fit(label, nameWidth), ...cells].join(GAP);
+  });
+  return [
+    styled(head, Style.Bold),
+    ...rows,
+    ...(shown.length < all.length ? [`… ${all.length - shown.length} more`] : []),
+  ];
+}
+
+/** One line for each scheduler, which makes sense by itself in a log. */
+export function treeLines(stats: SchedulerStats, prefix = ''): string[] {
+  const path = prefix + plainText(stats.name);
+  const line = [path, ...COLUMNS.map(({ title, cell }) => `${title}=${cell(stats)}`)].join(' ');
+  return [line, ...stats.children.flatMap((child) => treeLines(child, `${path}/`))];
+}
+
+function branches(stats: SchedulerStats, joint: string, trunk: string): { label: string; stats: SchedulerStats }[] {
+  const below = stats.children.flatMap((child, index, { length }) =>
+    index < length - 1 ? branches(child, `${trunk}├ `, `${trunk}│ `) : branches(child, `${trunk}└ `, `${trunk}  `),
+  );
+  return [{ label: joint + plainText(stats.name), stats }, ...below];
+}

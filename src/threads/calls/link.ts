@@ -1,0 +1,15 @@
+import type { TransferListItem } from 'node:worker_threads';
+
+export type TransferList = readonly TransferListItem[];
+
+/** Carries messages both ways between two threads or processes, each way in order. */
+export interface Link {
+  /** Takes a copy at once and never waits. Throws ERR_INVALID_MESSAGE for a value that cannot cross. */
+  send(message: unknown[], transferList?: TransferList): void;
+  /** Starts delivery. A link does not keep its thread alive. */
+  listen(receive: (message: unknown[]) => void): void;
+  /** Resolves when what was sent would outlast this thread, where that takes time. */
+  flushed?(): Promise<void>;
+  /** Delivers what has already arrived, so that a dead peer's last words count, and then nothing more. */
+  close(): void;
+}

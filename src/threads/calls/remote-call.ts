@@ -1,0 +1,90 @@
+import type { TransferListItem } from 'node:worker_threads';
+import { PolyrhythmError, show } from '../../base/errors.js';
+import { nearest } from '../../base/nearest.js';
+import { checkOptions, invalidArgument, invalidOption, optionalSignal } from '../../base/options.js';
+import { onAbort } from '../../memory/waiting/abort.js';
+import { Limits, type WaitOptions } from '../../memory/waiting/options.js';
+import { formatMs, toLimitMs } from '../../time/duration.js';
+import { Timer } from '../../time/timer.js';
+import type { TransferList } from './link.js';
+
+export interface CallOptions extends WaitOptions {
+  /** Buffers and ports in the argument that move to the other thread instead of being copied. */
+  transferList?: readonly TransferListItem[];
+}
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- with no module type, any name, argument and result go
+export type UntypedFunctions = Record<string, (argument?: any) => any>;
+
+type Callable = (...args: never[]) => unknown;
+
+export type FunctionName<Module> = Exclude<
+  { [Name in keyof Module]: Module[Name] extends Callable ? Name : never }[keyof Module] & string,
+  'default'
+>;
+
+export type CallArguments<Target, Options = CallOptions> = Target extends (...args: infer List) => unknown
+  ? [] extends List
+    ? [argument?: List[0], options?: Options]
+    : [argument: List[0], options?: Options]
+  : never;
+
+export type CallResult<Target> = Target extends (...args: never[]) => infer Value ? Promise<Awaited<Value>> : never;
+
+/** The functions of another scheduler. */
+export interface Callee<Module = UntypedFunctions> {
+  /** Calls start in the order that they were made. An abort or a time-out abandons the reply, but the function runs on. */
+  call<Name extends FunctionName<Module>>(name: Name, ...rest: CallArguments<Module[Name]>): CallResult<Module[Name]>;
+}
+
+export const CALL_OPTIONS = ['signal', 'timeout', 'transferList'];
+
+export function checkCall(name: unknown, options: CallOptions | undefined): Limits {
+  if (typeof name !== 'string') throw invalidArgument('The first argument of call()', name, "a function's name");
+  if (options === undefined) return Limits.NONE;
+  checkOptions('call()', options, CALL_OPTIONS);
+  checkTransferList(options.transferList);
+  return checkLimits(options);
+}
+
+/** Throws the signal's reason if it has aborted already. */
+export function checkLimits(options: WaitOptions): Limits {
+  const limits = new Limits(toLimitMs('timeout', options.timeout), optionalSignal('signal', options.signal));
+  if (limits.signal?.aborted) throw limits.signal.reason;
+  return limits;
+}
+
+export function checkTransferList(list: TransferList | undefined): void {
+  if (list !== undefined && !Array.isArray(list)) throw invalidOption('transferList', list, 'an array');
+}
+
+/** Settles as `work` does, unless the signal or the time-out comes first. `describe` names the work in the error. */
+export function withinLimits<Value>(work: Promise<Value>, limits: Limits, describe: () => string): Promise<Value> {
+  const { signal, timeout } = limits;
+  if (signal === undefined && timeout === Infinity) return work;
+  let forget: (() => void) | undefined;
+  let timer: Timer;
+  return new Promise<Value>((resolve, reject) => {
+    timer = new Timer(timeout, () => {
+      const message = `${describe()} took longer than its timeout of ${formatMs(timeout)}. Allow more time, or do less.`;
+      reject(new PolyrhythmError('ERR_TIMEOUT', message));
+    });
+    if (signal?.aborted) reject(signal.reason);
+    else if (signal) forget = onAbort(signal, () => reject(signal.reason));
+    work.then(resolve, reject);
+  }).finally(() => {
+    timer.cancel();
+    forget?.();
+  });
+}
+
+/** Calls one of the own functions of `functions`. `owner` completes "… has no function". */
+export function invoke(functions: object, owner: string, name: string, argument: unknown): unknown {
+  const table = functions as Record<string, unknown>;
+  const isCallable = (key: string): boolean =>
+    key !== 'default' && Object.hasOwn(table, key) && typeof table[key] === 'function';
+  if (isCallable(name)) return (table[name] as (argument: unknown) => unknown)(argument);
+  const suggestion = nearest(name, Object.keys(table).filter(isCallable));
+  const hint = suggestion === undefined ? 'It has none at all.' : `Did you mean ${show(suggestion)}?`;
+  throw new PolyrhythmError('ERR_NO_SUCH_EXPORT', `${owner} has no function ${show(name)}. ${hint}`);
+}

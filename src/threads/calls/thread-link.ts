@@ -1,0 +1,117 @@
+/**
+ * A link between two threads: a channel each way, and a port for what a channel cannot carry.
+ *
+ * A message that takes the port leaves a marker in its place in the channel, so the two routes keep one order. The port
+ * is only ever read on a marker. While markers wait for room, later messages take the port too.
+ */
+import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { messageOf, PolyrhythmError } from '../../base/errors.js';
+import type { Handle } from '../../memory/shared-object.js';
+import { inBackground } from '../../memory/waiting/options.js';
+import { attach } from '../../sync/attach.js';
+import { Channel } from '../../sync/channels/channel.js';
+import { packValue, unpackValue } from '../parcel.js';
+import type { Link, TransferList } from './link.js';
+
+const MARKER = 0;
+const CHANNEL_OPTIONS = { capacity: 256, senders: 1, receivers: 1, maxMessageBytes: 16_384 };
+
+type Lane = Channel<unknown[] | typeof MARKER>;
+
+/** What one side needs. Its `port` must be in the transfer list. */
+export interface LinkEnd {
+  readonly outgoing: Handle<Lane>;
+  readonly incoming: Handle<Lane>;
+  readonly port: MessagePort;
+}
+
+export function createLinkEnds(): [LinkEnd, LinkEnd] {
+  const [down, up]: Lane[] = [new Channel(CHANNEL_OPTIONS), new Channel(CHANNEL_OPTIONS)];
+  const { port1, port2 } = new MessageChannel();
+  return [
+    { outgoing: down.handle, incoming: up.handle, port: port1 },
+    { outgoing: up.handle, incoming: down.handle, port: port2 },
+  ];
+}
+
+export class ThreadLink implements Link {
+  readonly #outgoing: Lane;
+  readonly #incoming: Lane;
+  readonly #port: MessagePort;
+  readonly #closing = new AbortController();
+  readonly #limits = inBackground(this.#closing.signal);
+  #markersOwed = 0;
+  #receive: (message: unknown[]) => void = () => {};
+
+  constructor(end: LinkEnd) {
+    this.#outgoing = attach(end.outgoing);
+    this.#incoming = attach(end.incoming);
+    this.#port = end.port;
+  }
+
+  send(message: unknown[], transferList?: TransferList): void {
+    if (this.#markersOwed === 0 && !transferList?.length && this.#trySendShared(message)) return;
+    try {
+      this.#port.postMessage(packValue(message), transferList);
+    } catch (cause) {
+      throw cannotCross(cause);
+    }
+    if (this.#markersOwed === 0 && this.#outgoing.trySend(MARKER)) return;
+    if (this.#markersOwed++ === 0) this.#untilClosed(this.#payMarkers());
+  }
+
+  listen(receive: (message: unknown[]) => void): void {
+    this.#receive = receive;
+    this.#untilClosed(this.#pump());
+  }
+
+  close(): void {
+    this.#closing.abort();
+    for (let next; (next = this.#incoming.tryReceive()) !== undefined;) this.#deliver(next);
+    // The peer may have ended while it still owed markers.
+    while (this.#deliverFromPort());
+    this.#port.close();
+  }
+
+  #trySendShared(message: unknown[]): boolean {
+    try {
+      return this.#outgoing.trySend(message);
+    } catch {
+      // Too large or not plain. The port takes it, or says what is wrong with it.
+      return false;
+    }
+  }
+
+  async #payMarkers(): Promise<void> {
+    for (; this.#markersOwed > 0; this.#markersOwed--) await this.#outgoing.send(MARKER, this.#limits);
+  }
+
+  async #pump(): Promise<never> {
+    for (;;) this.#deliver(await this.#incoming.receive(this.#limits));
+  }
+
+  #deliver(message: unknown[] | typeof MARKER): void {
+    if (message === MARKER) this.#deliverFromPort();
+    else this.#receive(message);
+  }
+
+  #deliverFromPort(): boolean {
+    const posted = receiveMessageOnPort(this.#port);
+    if (posted) this.#receive(unpackValue(posted.message) as unknown[]);
+    return posted !== undefined;
+  }
+
+  #untilClosed(loop: Promise<void>): void {
+    loop.catch((error) => {
+      if (error !== this.#closing.signal.reason) throw error;
+    });
+  }
+}
+
+export function cannotCross(cause: unknown): PolyrhythmError {
+  if (cause instanceof PolyrhythmError) return cause;
+  const advice = 'Send plain data and shared objects, and name each port in `transferList`.';
+  return new PolyrhythmError('ERR_INVALID_MESSAGE', `The value cannot be sent: ${messageOf(cause)} ${advice}`, {
+    cause,
+  });
+}

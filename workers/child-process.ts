@@ -1,0 +1,7 @@
+import { Resident } from '../src/hierarchy/inside/resident.js';
+import { dwellInProcess, leaveSignalsToParent } from '../src/hierarchy/processes/dwelling.js';
+import { createMember } from '../src/scheduler/scheduler.js';
+
+const resident = new Resident(dwellInProcess(), createMember);
+
+leaveSignalsToParent(() => resident.isStopping);

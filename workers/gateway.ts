@@ -1,0 +1,4 @@
+import { serveAsGateway } from '../src/hierarchy/processes/gateway.js';
+import { linkToStarter } from '../src/threads/calls/linked-thread.js';
+
+serveAsGateway(linkToStarter().link);
