@@ -46,6 +46,8 @@ export class ThreadLink implements Link {
   constructor(end: LinkEnd) {
     this.#outgoing = attach(end.outgoing);
     this.#incoming = attach(end.incoming);
+    // The port cannot carry a buffer of a pool, and the two routes must take the same values.
+    this.#outgoing.hub.payload.allowBuffers(false);
     this.#port = end.port;
   }
 
