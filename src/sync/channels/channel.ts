@@ -6,7 +6,7 @@ import { Hub, type ChannelSettings } from './hub.js';
 import { Inlet } from './inlet.js';
 import type { Batch } from './lane-reader.js';
 import { Outlet } from './outlet.js';
-import type { PayloadTypeFor } from './payload.js';
+import type { PayloadTypeFor } from './payload-type.js';
 import { settleChannel, type ChannelOptions } from './settings.js';
 
 /** How many messages one call of `receiveMany` puts into an empty array. */
@@ -25,7 +25,7 @@ export class Channel<Value = unknown> extends SharedObject {
   constructor(options?: ChannelOptions<PayloadTypeFor<Value>>) {
     super();
     this.#region = Region.revived<ChannelSettings>(options) ?? Hub.createRegion(settleChannel(options));
-    this.#hub = new Hub(this.#region);
+    this.#hub = new Hub(this.#region, this);
   }
 
   /** Send this to a plain `Worker`, and call `attach` there. */

@@ -34,6 +34,8 @@ const reasons = new Payload('The reason of close()', undefined, REASON_BYTES);
 /** What both ends of a channel share. Each sending thread has a *lane*: a chain of rings, each larger than the last. */
 export class Hub {
   declare readonly words: Int32Array;
+  /** Kept alive by a send that waits. Otherwise `attach` would make another, with a second writer for one ring. */
+  readonly channel: object;
   readonly options: Settled<ChannelOptions>;
   readonly arena: Arena;
   declare readonly payload: Payload;
@@ -46,8 +48,9 @@ export class Hub {
   /** Rung after a close, and when a thread starts to receive. */
   readonly eventBell: Bell;
 
-  constructor({ words, threads, settings }: Region<ChannelSettings>) {
+  constructor({ words, threads, settings }: Region<ChannelSettings>, channel: object) {
     const { type, maxMessageBytes, senders, receivers } = settings.options;
+    this.channel = channel;
     this.words = words;
     this.options = settings.options;
     this.arena = new Arena(settings.arena, words, Word.ARENA_USED);

@@ -11,7 +11,8 @@ import { Bell } from '../../memory/waiting/bell.js';
 import type { Condition } from '../../memory/waiting/condition.js';
 import { Arena, outOfMemory, type Memory } from './arena.js';
 import { takePlace } from './hub.js';
-import { fixedBytesOf, Payload } from './payload.js';
+import { Payload } from './payload.js';
+import { fixedBytesOf } from './payload-type.js';
 import { powerAbove, type Settled, type SignalOptions } from './settings.js';
 
 export interface SignalSettings {

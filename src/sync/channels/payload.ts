@@ -1,28 +1,13 @@
 /** How each type of message is checked, written and read. One class serves all, so that every call to it is inlined. */
 import { isUint8Array } from 'node:util/types';
 import { PolyrhythmError, show } from '../../base/errors.js';
-import { invalidOption } from '../../base/options.js';
 import { decode, encode, Failure, hasTokens, refusalError } from '../../memory/codec/codec.js';
 import { isLatin1 } from '../../memory/codec/strings.js';
 import { roundUp } from '../../memory/layout.js';
 import { structCodec, type StructCodec } from '../../memory/struct-codec.js';
-import { isStruct, type Struct } from '../../memory/struct.js';
 import { CargoClerk, type Cargo } from '../buffers/cargo.js';
 import { Memory } from './arena.js';
-
-/** What a channel or a signal carries. Without one, it carries the plain values that `structuredClone` does. */
-export type PayloadType = 'f64' | 'i32' | 'bytes' | 'string' | Struct;
-
-/** The payload types that can carry a `Value`. */
-export type PayloadTypeFor<Value> = unknown extends Value
-  ? PayloadType
-  : Value extends number
-    ? 'f64' | 'i32'
-    : Value extends string
-      ? 'string'
-      : Value extends Uint8Array
-        ? 'bytes'
-        : Struct;
+import { fixedBytesOf, type PayloadType } from './payload-type.js';
 
 const enum Kind {
   Value,
@@ -45,18 +30,6 @@ const KINDS: Readonly<Record<string, Kind>> = { f64: Kind.Double, i32: Kind.Int,
 let copy = new Memory(new ArrayBuffer(Bytes.FIRST_SCRATCH));
 /** Taken while in use, since a getter in one message may send another. */
 let spareStage: Memory | undefined;
-
-export function checkPayloadType(what: string, type: unknown): PayloadType | undefined {
-  if (type === undefined || isStruct(type)) return type;
-  if (typeof type === 'string' && Object.hasOwn(KINDS, type)) return type as PayloadType;
-  throw invalidOption(what, type, `${Object.keys(KINDS).map(show).join(', ')} or a struct()`);
-}
-
-/** The size of every message of this type, if they have but one. */
-export function fixedBytesOf(type: PayloadType | undefined): number | undefined {
-  if (typeof type === 'object') return type.byteLength;
-  return type === 'f64' ? Float64Array.BYTES_PER_ELEMENT : type === 'i32' ? Int32Array.BYTES_PER_ELEMENT : undefined;
-}
 
 /** A message that has been written down but not sent. */
 export interface Staged {

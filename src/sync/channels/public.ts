@@ -1,6 +1,6 @@
 export { attach } from '../attach.js';
 export { Channel } from './channel.js';
-export type { PayloadType } from './payload.js';
+export type { PayloadType } from './payload-type.js';
 export { select, selectSync, trySelect, type Selected } from './select.js';
 export type { ChannelOptions, SignalOptions } from './settings.js';
 export { Signal } from './signal.js';

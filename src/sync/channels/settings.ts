@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { checkOptions, wholeNumber } from '../../base/options.js';
 import { MAX_THREADS } from '../../memory/thread-table.js';
-import { checkPayloadType, fixedBytesOf, type PayloadType } from './payload.js';
+import { checkPayloadType, fixedBytesOf, type PayloadType } from './payload-type.js';
 import { recordBytes, SMALLEST_RING_BYTES } from './ring.js';
 
 export interface PayloadOptions<Type extends PayloadType = PayloadType> {

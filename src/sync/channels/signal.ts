@@ -4,7 +4,7 @@ import { waitSync } from '../../memory/waiting/blocking.js';
 import { timeoutOf, type SyncWaitOptions, type WaitOptions } from '../../memory/waiting/options.js';
 import { WaitLine } from '../../memory/waiting/promised.js';
 import { Latest, type SignalSettings } from './latest.js';
-import type { PayloadTypeFor } from './payload.js';
+import type { PayloadTypeFor } from './payload-type.js';
 import { settleSignal, type Settled, type SignalOptions } from './settings.js';
 import { subscribe, type SubscribeOptions, type Unsubscribe } from './subscription.js';
 

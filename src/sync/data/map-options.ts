@@ -2,7 +2,7 @@ import { checkOptions, invalidOption, wholeNumber } from '../../base/options.js'
 import { Region } from '../../memory/region.js';
 import { isStruct, type Struct, type StructValue } from '../../memory/struct.js';
 import { MAX_THREADS } from '../../memory/thread-table.js';
-import { fixedBytesOf } from '../channels/payload.js';
+import { fixedBytesOf } from '../channels/payload-type.js';
 import { Mutex } from '../locks/mutex.js';
 import type { MapSettings } from './map-core.js';
 import { mapWords, nodeWords } from './nodes.js';
