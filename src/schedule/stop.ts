@@ -8,7 +8,7 @@ export interface StopOptions {
 
 const DEFAULT_TIMEOUT_MS = 5000;
 
-export function stopTimeoutMs(options: StopOptions | undefined): number {
-  checkOptions('stop()', options, ['timeout']);
+export function stopTimeoutMs(options: StopOptions | undefined, owner = 'stop()'): number {
+  checkOptions(owner, options, ['timeout']);
   return toLimitMs('timeout', options?.timeout ?? DEFAULT_TIMEOUT_MS);
 }

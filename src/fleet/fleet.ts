@@ -1,0 +1,193 @@
+import { PolyrhythmError, show } from '../base/errors.js';
+import { Cell, openBoard, readBoard } from '../schedule/board.js';
+import { Emitter } from '../schedule/emitter.js';
+import { throwLater } from '../schedule/host.js';
+import { buildStats, type SchedulerStats } from '../schedule/stats.js';
+import { stopTimeoutMs, type StopOptions } from '../schedule/stop.js';
+import { gcd } from '../schedule/table/period-tree.js';
+import { emptyContext } from '../scheduler/async-context.js';
+import type { Duration } from '../time/duration.js';
+import { parseFleetOptions, type FleetEvents, type FleetOptions, type Settings } from './fleet-options.js';
+import { loadPeers, type Peers } from './redis/peers.js';
+import { Session } from './session.js';
+import type { FleetEntry } from './tasks/entry.js';
+import { Member, type Home } from './tasks/member.js';
+import { checkName, defineCron, defineEvery, type Definition } from './tasks/task-options.js';
+import type { FleetCallback, FleetCronOptions, FleetTaskOptions } from './tasks/task-options.js';
+import type { FleetTask } from './tasks/task.js';
+import { declare } from './tasks/upkeep.js';
+import { SHORTEST_PERIOD_MS } from './ticks/schedule.js';
+
+const MOST_TASKS = 100_000;
+
+/**
+ * One node of a set of processes that share their tasks through Redis, so that each tick runs on one of them.
+ * It connects at the first call that needs Redis, and from then keeps the process alive until it is closed.
+ */
+export class Fleet<Context = undefined> extends Emitter<FleetEvents> {
+  readonly #settings: Settings;
+  readonly #peers: Peers;
+  readonly #members = new Map<string, Member>();
+  readonly #home: Home;
+  #session: Session | undefined;
+  #closing: Promise<void> | undefined;
+
+  constructor(options: FleetOptions<Context>) {
+    super();
+    const { name, context } = (this.#settings = parseFleetOptions(options));
+    this.#peers = loadPeers();
+    this.#home = {
+      name,
+      context,
+      cells: openBoard(undefined, performance.now()),
+      taskFailed: (error, task) => this.#tell('error', error as Error, task) || throwLater(error),
+      forget: (member) => this.#members.delete(member.name),
+    };
+  }
+
+  get name(): string {
+    return this.#settings.name;
+  }
+
+  /** Whether Redis can be used now. */
+  get connected(): boolean {
+    return this.#session?.link.isUp ?? false;
+  }
+
+  /**
+   * Ticks fall on whole multiples of the period, counted from 1970 in UTC. Resolves when Redis has the task, or is
+   * found to be out of reach: that is an `'error'` event, and the task starts when Redis is back.
+   */
+  async every(
+    name: string,
+    period: Duration,
+    callback: FleetCallback<Context>,
+    options?: FleetTaskOptions<Context>,
+  ): Promise<FleetTask> {
+    return this.#add(checkName("A task's name", name), defineEvery(period, callback, options));
+  }
+
+  /** As `every()`, at the times of a cron pattern. */
+  async cron(
+    name: string,
+    pattern: string,
+    callback: FleetCallback<Context>,
+    options?: FleetCronOptions<Context>,
+  ): Promise<FleetTask> {
+    return this.#add(checkName("A task's name", name), defineCron(pattern, callback, options));
+  }
+
+  /** A task that this node has. */
+  task(name: string): FleetTask | undefined {
+    return this.#members.get(name);
+  }
+
+  /** Cancels the task here and ends it for the whole fleet, until a node adds it again. Resolves as `every()` does. */
+  async remove(name: string): Promise<void> {
+    checkName("A task's name", name);
+    const removed = this.#open().change(name, (store) => store.remove(name));
+    this.#members.get(name)?.cancel();
+    await removed;
+  }
+
+  /** Every task that Redis has for this fleet, whichever node added it, the next due first. */
+  async list(): Promise<FleetEntry[]> {
+    return this.#open().ask((store) => store.list());
+  }
+
+  /** Resolves if Redis can be used, and rejects with the reason if not. The fleet keeps trying either way. */
+  async connect(): Promise<void> {
+    await this.#open().ask(async () => {});
+  }
+
+  /** What this node has done, in the shape of a scheduler's figures. A poll is one job taken from Redis. */
+  stats(): SchedulerStats {
+    const { cells } = this.#home;
+    cells[Cell.Tasks] = this.#members.size;
+    cells[Cell.PeriodNs] = 0;
+    for (const { definition } of this.#members.values()) {
+      cells[Cell.PeriodNs] = gcd(cells[Cell.PeriodNs], Math.round(definition.schedule.periodMs * 1e6));
+    }
+    return buildStats(this.name, SHORTEST_PERIOD_MS, readBoard(cells.buffer, cells.byteOffset), []);
+  }
+
+  /**
+   * Leaves the fleet, whose tasks go on. The signals of this node's runs abort and it waits for them; a run that gives
+   * up is repeated on another node. At the time-out it leaves all the same, and rejects with the names of the tasks.
+   */
+  async close(options?: StopOptions): Promise<void> {
+    const timeoutMs = stopTimeoutMs(options, 'close()');
+    // Put off by a microtask, so that what a signal's listener calls finds the fleet closed.
+    await (this.#closing ??= Promise.resolve().then(() => this.#leave(timeoutMs)));
+  }
+
+  /** Closes it. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** @internal */
+  protected override listenersChanged(): void {}
+
+  async #add(name: string, definition: Definition): Promise<FleetTask> {
+    const known = this.#members.get(name);
+    this.#checkRoom(name, known, definition);
+    const session = this.#open();
+    const before = known?.definition;
+    const member = known ?? new Member(name, definition, this.#home);
+    known?.define(definition);
+    this.#members.set(name, member);
+    if (definition.signal?.aborted) member.cancel();
+    try {
+      await session.change(name, async (store) => (member.state === 'active' ? declare(store, member) : undefined));
+    } catch (error) {
+      if (member.definition !== definition || member.state !== 'active') throw error;
+      if (before) member.define(before);
+      else member.cancel();
+      throw error;
+    }
+    return member;
+  }
+
+  #checkRoom(name: string, known: Member | undefined, { replace }: Definition): void {
+    const fleet = `Fleet ${show(this.name)}`;
+    if (known && !replace && !this.#closing) {
+      const message = `${fleet} has a task ${show(name)} on this node already. Pick another name, or pass replace: true.`;
+      throw new PolyrhythmError('ERR_INVALID_ARGUMENT', message);
+    }
+    if (known || this.#members.size < MOST_TASKS) return;
+    const message = `${fleet} has ${MOST_TASKS} tasks, the most that it can have. Split it into several.`;
+    throw new PolyrhythmError('ERR_TOO_MANY_TASKS', message);
+  }
+
+  #open(): Session {
+    if (this.#closing) throw this.#closed();
+    // Its sockets and timers would otherwise pass the first caller's async context on to every task.
+    return (this.#session ??= emptyContext().runInAsyncScope(
+      () =>
+        new Session(this.#peers, this.#settings, this.#home.cells, this.#members, {
+          connected: () => this.#tell('connect'),
+          troubled: (error) => this.#tell('error', error) || process.emitWarning(error),
+        }),
+    ));
+  }
+
+  async #leave(timeoutMs: number): Promise<void> {
+    for (const member of this.#members.values()) member.end(() => this.#closed());
+    await this.#session?.close(this.#closed(), timeoutMs);
+  }
+
+  #closed(): PolyrhythmError {
+    return new PolyrhythmError('ERR_CLOSED', `Fleet ${show(this.name)} is closed on this node. Make a new one.`);
+  }
+
+  /** Whether anyone listened. A listener that throws disturbs no turn: its error is uncaught. */
+  #tell<Name extends keyof FleetEvents>(name: Name, ...args: FleetEvents[Name]): boolean {
+    try {
+      return this.emit(name, ...args);
+    } catch (error) {
+      throwLater(error);
+      return true;
+    }
+  }
+}

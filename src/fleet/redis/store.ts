@@ -1,0 +1,120 @@
+/**
+ * Each task is one BullMQ job scheduler, whose one pending job carries the task's cursor as its `pattern`.
+ *
+ * BullMQ would add the next job as soon as a worker takes this one, so that long runs overlap and the ticks of a gap
+ * vanish unseen. Our workers' repeat strategy declines that, and `handOn` makes the same call when the turn says so.
+ * Redis accepts it only from the scheduler's newest job, so a task never has two lines of jobs.
+ */
+import type { Job, JobSchedulerTemplateOptions, Queue } from 'bullmq';
+import type { FleetEntry } from '../tasks/entry.js';
+import type { Cursor } from '../ticks/cursor.js';
+import { PREFIX, queueName, readCursor, REMOVED, schedulerId, taskField, WAKE_JOB, writeCursor } from './format.js';
+import type { Link } from './link.js';
+import type { Peers } from './peers.js';
+
+export type TickJob = Job<{ cursor?: string }> & { opts: { repeat?: { pattern?: string } } };
+
+/** By default BullMQ keeps every finished job. */
+const KEEP_NOTHING = { removeOnComplete: true, removeOnFail: true };
+const EVENTS_KEPT = 1000;
+
+export function cursorOf(job: TickJob): Cursor {
+  return readCursor(job.name, job.data.cursor ?? job.opts.repeat?.pattern);
+}
+
+/** Records, for whoever gets this job again, that it now stands for `cursor`. */
+export function rewrite(job: TickJob, cursor: Cursor): Promise<void> {
+  return job.updateData({ cursor: writeCursor(cursor) });
+}
+
+export class Store {
+  readonly #link: Link;
+  readonly #queue: Queue;
+
+  constructor({ bullmq }: Peers, link: Link, name: string) {
+    this.#link = link;
+    this.#queue = new bullmq.Queue(queueName(name), {
+      connection: link.client,
+      prefix: PREFIX,
+      streams: { events: { maxLen: EVENTS_KEPT } },
+      settings: { repeatStrategy: (now, { startDate }) => Math.max(now, startDate as number) },
+    });
+    // They are the client's errors, which the link reports.
+    this.#queue.on('error', () => {});
+  }
+
+  /** Writes down the task's schedule. Of all the nodes that write the same one, only the first gets `true`. */
+  async announce(task: string, schedule: string): Promise<boolean> {
+    const { client, key } = this.#link;
+    const field = taskField(task);
+    const replies = (await client.multi().hget(key, field).hset(key, field, schedule).exec())!;
+    for (const [error] of replies) if (error) throw error;
+    return replies[0][1] !== schedule;
+  }
+
+  /** The same, but it leaves alone what is there. */
+  async announceIfLost(task: string, schedule: string): Promise<boolean> {
+    return (await this.#link.client.hsetnx(this.#link.key, taskField(task), schedule)) === 1;
+  }
+
+  async isRemoved(task: string): Promise<boolean> {
+    return (await this.#link.client.hget(this.#link.key, taskField(task))) === REMOVED;
+  }
+
+  /** The task's newest job. There is none for a moment when it is handed on between the two reads. */
+  async newestJob(task: string): Promise<TickJob | undefined> {
+    const id = schedulerId(task);
+    const scheduler = await this.#queue.getJobScheduler(id);
+    return scheduler && this.#queue.getJob(`repeat:${id}:${scheduler.next}`);
+  }
+
+  /** When the newest job of each scheduler is due, by its id. One command, where `list` takes one for each. */
+  async dueTimes(): Promise<Map<string, number>> {
+    const flat = await this.#queue.getBackend().getJobSchedulersRange(0, -1, true);
+    const times = new Map<string, number>();
+    for (let i = 0; i < flat.length; i += 2) times.set(flat[i], Number(flat[i + 1]));
+    return times;
+  }
+
+  async list(): Promise<FleetEntry[]> {
+    const schedulers = await this.#queue.getJobSchedulers(0, -1, true);
+    return schedulers.map(({ name, pattern, next }) => ({
+      name,
+      schedule: readCursor(name, pattern).schedule,
+      next: next!,
+    }));
+  }
+
+  /** Replaces whatever job is pending. */
+  async start(task: string, cursor: Cursor): Promise<void> {
+    await this.#queue.upsertJobScheduler(schedulerId(task), repeatOf(cursor), { name: task, opts: KEEP_NOTHING });
+  }
+
+  /** Does nothing if `job` is no longer the task's newest. */
+  async handOn(job: TickJob, cursor: Cursor): Promise<void> {
+    if (cursor.time === Infinity) return void (await this.remove(job.name));
+    // A job's id holds the time when it is due, and the next one must differ even if it is due at once.
+    const options = { ...KEEP_NOTHING, prevMillis: job.opts.prevMillis! + 1 } as JobSchedulerTemplateOptions;
+    const from = { override: false, producerId: job.id };
+    const schedulers = await this.#queue.jobScheduler;
+    await schedulers.upsertJobScheduler(job.repeatJobKey!, repeatOf(cursor), job.name, {}, options, from);
+  }
+
+  async remove(task: string): Promise<void> {
+    await this.#link.client.hset(this.#link.key, taskField(task), REMOVED);
+    await this.#queue.removeJobScheduler(schedulerId(task));
+  }
+
+  /** BullMQ tells one waiting node when the next job is due. A node that leaves may be that one. */
+  async wakeOthers(): Promise<void> {
+    await this.#queue.add(WAKE_JOB, {}, { jobId: WAKE_JOB, ...KEEP_NOTHING });
+  }
+
+  close(): Promise<void> {
+    return this.#queue.close();
+  }
+}
+
+function repeatOf(cursor: Cursor): { pattern: string; startDate: number } {
+  return { pattern: writeCursor(cursor), startDate: cursor.time };
+}

@@ -1,0 +1,119 @@
+import { checkOptions, flag, invalidArgument, oneOf, wholeNumber } from '../../base/options.js';
+import { checkTaskOptions, type OverlapPolicy, type TaskOptions } from '../../schedule/tasks/task-options.js';
+import { fitWindow, parseWindow, windowWithoutPeriod, type Window } from '../../schedule/tasks/window.js';
+import type { Duration } from '../../time/duration.js';
+import { cronSchedule, everySchedule, type Schedule } from '../ticks/schedule.js';
+import type { FleetMiss, FleetTick } from '../ticks/tick.js';
+
+/** It may be async. */
+export type FleetCallback<Context = undefined> = (tick: FleetTick, context: Context) => unknown;
+
+/** The options of both `every()` and `cron()`. They are this node's own: only the schedule is stored. */
+export interface FleetRules<Context = undefined> {
+  /** By default `before: 0`, and `after:` the smaller of 1 s and half the period. */
+  window?: Window;
+  /** What becomes of ticks whose windows closed before a node got to them. `'latest'` by default. */
+  missed?: 'latest' | 'skip' | 'burst';
+  /** The most ticks that `missed: 'burst'` catches up on, or `overlap: 'queue'` keeps. 100 by default. */
+  maxBurst?: number;
+  /** What becomes of a tick that falls due while a run has not ended on any node. `'skip'` by default. */
+  overlap?: OverlapPolicy;
+  /** Aborts `tick.signal` when an async run has taken this long. */
+  timeout?: Duration;
+  /** A tick that has been lost with this many nodes is given up, as it may be what kills them. 3 by default. */
+  maxAttempts?: number;
+  /** Called on one node for each miss. */
+  onMiss?: (miss: FleetMiss, context: Context) => unknown;
+  /** Takes the task's errors in place of the fleet's `'error'` event. */
+  onError?: (error: Error, context: Context) => unknown;
+  /** Cancels the task on this node. */
+  signal?: AbortSignal;
+  /** If this node has a task of that name, changes it in place. It keeps its counters, and its run goes on. */
+  replace?: boolean;
+}
+
+export interface FleetTaskOptions<Context = undefined> extends FleetRules<Context> {
+  /** Ticks fall this long after each whole multiple of the period. */
+  phase?: Duration;
+  /** Changes nothing: a fleet's ticks are always on the wall clock. */
+  align?: 'wall';
+}
+
+export interface FleetCronOptions<Context = undefined> extends FleetRules<Context> {
+  /** An IANA name, such as `'Europe/Oslo'`. By default, that of the process. */
+  timeZone?: string;
+}
+
+const RULES = [
+  'window',
+  'missed',
+  'maxBurst',
+  'overlap',
+  'timeout',
+  'maxAttempts',
+  'onMiss',
+  'onError',
+  'signal',
+  'replace',
+] as const;
+export const FLEET_EVERY_OPTIONS = [...RULES, 'phase', 'align'] as const;
+export const FLEET_CRON_OPTIONS = [...RULES, 'timeZone'] as const;
+
+const MISSED_POLICIES = ['latest', 'skip', 'burst'] as const;
+const LONGEST_NAME = 200;
+const USUAL_AFTER_MS = 1000;
+
+/** All that a call of `every()` or `cron()` gave, checked. */
+export interface Definition extends Pick<FleetRules<unknown>, 'onMiss' | 'onError' | 'signal'> {
+  readonly schedule: Schedule;
+  readonly callback: FleetCallback<unknown>;
+  readonly beforeMs: number;
+  readonly afterMs: number;
+  readonly missed: (typeof MISSED_POLICIES)[number];
+  readonly maxBurst: number;
+  readonly overlap: OverlapPolicy;
+  readonly timeoutMs: number;
+  readonly maxAttempts: number;
+  readonly replace: boolean;
+}
+
+export function checkName(what: string, name: unknown, refuse = invalidArgument): string {
+  if (typeof name === 'string' && name !== '' && name.length <= LONGEST_NAME && name.isWellFormed()) return name;
+  throw refuse(what, name, `text of 1 to ${LONGEST_NAME} characters`);
+}
+
+/** This and the next need no Redis, so they also serve to check a task that will not run. */
+export function defineEvery(period: unknown, callback: unknown, options?: object): Definition {
+  checkOptions("A fleet's every()", options, FLEET_EVERY_OPTIONS);
+  return define(everySchedule(period, (options as FleetTaskOptions | undefined)?.phase), callback, options);
+}
+
+export function defineCron(pattern: unknown, callback: unknown, options?: object): Definition {
+  checkOptions("A fleet's cron()", options, FLEET_CRON_OPTIONS);
+  return define(cronSchedule(pattern, (options as FleetCronOptions | undefined)?.timeZone), callback, options);
+}
+
+function define(schedule: Schedule, callback: unknown, options: FleetRules<unknown> = {}): Definition {
+  if (typeof callback !== 'function') throw invalidArgument("A task's callback", callback, 'a function');
+  const missed = oneOf('missed', options.missed ?? 'latest', MISSED_POLICIES);
+  const rules = checkTaskOptions(options as TaskOptions<unknown>, 1);
+  const { periodMs } = schedule;
+  const own = parseWindow(options.window);
+  const usual = parseWindow({ after: Math.min(USUAL_AFTER_MS, periodMs / 2 || Infinity) });
+  const [beforeMs, afterMs] = periodMs ? fitWindow(own, usual, periodMs, periodMs) : windowWithoutPeriod(own, usual);
+  return {
+    schedule,
+    callback: callback as FleetCallback<unknown>,
+    beforeMs,
+    afterMs,
+    missed,
+    maxBurst: rules.maxBurst ?? 100,
+    overlap: rules.overlap ?? 'skip',
+    timeoutMs: rules.timeoutMs ?? Infinity,
+    maxAttempts: wholeNumber('maxAttempts', options.maxAttempts ?? 3, 1),
+    replace: flag('replace', options.replace ?? false),
+    onMiss: options.onMiss,
+    onError: options.onError,
+    signal: rules.signal,
+  };
+}

@@ -1,0 +1,81 @@
+/** When a task ticks, in whole milliseconds since 1970. It follows from the text alone, so every node agrees. */
+import { PolyrhythmError, show } from '../../base/errors.js';
+import { Calendar, type Recurrence } from '../../schedule/tasks/calendar.js';
+import { parseCron } from '../../scheduler/cron.js';
+import { formatMs, toExact, toMs } from '../../time/duration.js';
+
+export const SHORTEST_PERIOD_MS = 10;
+/** Keeps every time within 13 digits, which Redis's Lua and BullMQ's scores still hold. */
+const LONGEST_PERIOD_MS = 3650 * 86_400_000;
+
+/** The ticks from one of them on, which is tick 0. */
+export interface Ticks {
+  /** `Infinity` past the last. */
+  timeOf(k: number): number;
+  /** The last one by `time`, or −1. */
+  lastBy(time: number): number;
+}
+
+export interface Schedule {
+  /** As it is stored. */
+  readonly text: string;
+  /** 0 for a cron task. */
+  readonly periodMs: number;
+  readonly after: Recurrence;
+  from(first: number): Ticks;
+}
+
+export function everySchedule(period: unknown, phase: unknown = 0): Schedule {
+  const { numerator, denominator } = toExact('The period', period);
+  const ms = numerator / denominator;
+  if (!(ms >= SHORTEST_PERIOD_MS && ms <= LONGEST_PERIOD_MS)) {
+    const range = `from ${formatMs(SHORTEST_PERIOD_MS)} to 3650 days`;
+    const message = `The period ${show(period)} is out of a fleet's range, ${range}. Run a faster task on a Scheduler.`;
+    throw new PolyrhythmError('ERR_PERIOD_OUT_OF_RANGE', message);
+  }
+  const phaseMs = Math.round(toMs('phase', phase) % ms);
+  // A number such as 1000 / 3 has no fraction of its own, and is taken to the nanosecond.
+  if (!Number.isInteger(numerator)) return grid(BigInt(Math.round(ms * 1e6)), 1_000_000n, phaseMs);
+  return grid(BigInt(numerator), BigInt(denominator), phaseMs);
+}
+
+/** The zone is stored with the pattern, so nodes in other zones keep to the same times. */
+export function cronSchedule(pattern: unknown, timeZone: unknown): Schedule {
+  const { recurrence } = parseCron(pattern, timeZone, Date.now());
+  const zone = new Intl.DateTimeFormat('en', { timeZone: timeZone as string }).resolvedOptions().timeZone;
+  return calendar(`cron ${zone} ${(pattern as string).trim().replace(/\s+/g, ' ')}`, recurrence!);
+}
+
+export function readSchedule(text: string): Schedule {
+  const every = /^every ([1-9]\d*)\/([1-9]\d*) (\d+)$/.exec(text);
+  if (every) return grid(BigInt(every[1]), BigInt(every[2]), Number(every[3]));
+  const [, zone, pattern] = /^cron (\S+) (.+)$/.exec(text) ?? [];
+  return calendar(text, parseCron(pattern ?? text, zone, 0).recurrence!);
+}
+
+/** Tick n is at `phase + ⌈n × period⌉`. The products pass 2⁵³. */
+function grid(numerator: bigint, denominator: bigint, phaseMs: number): Schedule {
+  const timeOf = (n: number): number => phaseMs + Number((BigInt(n) * numerator + denominator - 1n) / denominator);
+  const lastBy = (time: number): number => Number((BigInt(Math.floor(time) - phaseMs) * denominator) / numerator);
+  return {
+    text: `every ${numerator}/${denominator} ${phaseMs}`,
+    periodMs: Number(numerator) / Number(denominator),
+    after: (time) => timeOf(lastBy(time) + 1),
+    from(first) {
+      const n = lastBy(first);
+      return { timeOf: (k) => timeOf(n + k), lastBy: (time) => Math.max(lastBy(time) - n, -1) };
+    },
+  };
+}
+
+function calendar(text: string, after: Recurrence): Schedule {
+  return {
+    text,
+    periodMs: 0,
+    after,
+    from(first) {
+      const times = new Calendar(first, after, 0, true);
+      return { timeOf: (k) => times.idealOf(k + 1), lastBy: (time) => times.lastBy(1, time) - 1 };
+    },
+  };
+}
