@@ -1,21 +1,29 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
 import { startMeter } from '../harness/measure.js';
 
 const CHILD = new URL('../tree/child.js', import.meta.url);
-const CALLS = 5000;
-/** V8 collects a new thread's start-up garbage some 8 s after it falls idle, once. */
-const SETTLE_MS = 10_000;
+const PEER = new URL('../tree/peer.js', import.meta.url);
+const CALLS = 15_000;
+
+/** Some 8 s after any thread has started, V8 collects its garbage, once. That is counted apart. */
+async function timeIdle(end) {
+  await delay(500);
+  const readSettling = startMeter();
+  await delay(11_500);
+  const settling = readSettling().cpuMs;
+  const readSettled = startMeter();
+  await delay(4000);
+  const cpu = readSettled().cpuPercent;
+  await end();
+  return { cpu, settling };
+}
 
 async function idleTree(options) {
   const { Scheduler } = await import('polyrhythm');
   const root = new Scheduler();
   await root.spawnGroup(CHILD, { count: 4, ...options });
-  await delay(SETTLE_MS);
-  const read = startMeter();
-  await delay(3000);
-  const { cpuPercent } = read();
-  await root.stop();
-  return { cpu: cpuPercent };
+  return timeIdle(() => root.stop());
 }
 
 async function timeCalls(call, end) {
@@ -47,9 +55,16 @@ function callPeer(peer, send, end) {
 
 export default {
   idle: {
-    title: 'An idle tree of four children',
-    metrics: { cpu: { unit: '% of a core', better: 'lower' } },
-    contenders: { polyrhythm: () => idleTree({}), 'with 2 s watchdogs': () => idleTree({ watchdog: '2s' }) },
+    title: 'An idle tree of four children: its first 12 s, and after that',
+    metrics: { settling: { unit: 'ms of CPU', better: 'lower' }, cpu: { unit: '% of a core', better: 'lower' } },
+    contenders: {
+      polyrhythm: () => idleTree({}),
+      'with 2 s watchdogs': () => idleTree({ watchdog: '2s' }),
+      'four bare Workers'() {
+        const workers = Array.from({ length: 4 }, () => new Worker(PEER));
+        return timeIdle(() => Promise.all(workers.map((worker) => worker.terminate())));
+      },
+    },
     targets: [{ metric: 'cpu', bound: 0.5 }],
     rounds: 1,
   },
@@ -58,9 +73,8 @@ export default {
     metrics: { time: { unit: 'µs', better: 'lower' } },
     contenders: {
       polyrhythm: () => callChild('thread'),
-      async postMessage() {
-        const { Worker } = await import('node:worker_threads');
-        const worker = new Worker(new URL('../tree/peer.js', import.meta.url));
+      postMessage() {
+        const worker = new Worker(PEER);
         return callPeer(
           worker,
           (argument) => worker.postMessage(argument),
@@ -76,7 +90,7 @@ export default {
       polyrhythm: () => callChild('process'),
       async 'process.send'() {
         const { fork } = await import('node:child_process');
-        const peer = fork(new URL('../tree/peer.js', import.meta.url));
+        const peer = fork(PEER);
         return callPeer(
           peer,
           (argument) => peer.send(argument),

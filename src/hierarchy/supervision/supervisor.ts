@@ -154,7 +154,8 @@ export class Supervisor {
     }
     const run = new Incarnation(this.plan, this.#seat, runner, {
       ...servicesFor(this.plan, this.#slot, this.#claim, this.#guardian),
-      stopping: (timeoutMs) => void this.stop(timeoutMs),
+      // After the reply to `start`, which may have come just before.
+      stopping: (timeoutMs) => queueMicrotask(() => void this.stop(timeoutMs)),
     });
     this.#enter({ is: 'starting', run });
     run.endpoint.request('start', [this.plan.order], this.plan.transferList).then(

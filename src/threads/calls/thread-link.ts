@@ -4,10 +4,14 @@
  * A message that takes the port leaves a marker in its place in the channel, so the two routes keep one order. The port
  * is only ever read on a marker. While markers wait for room, later messages take the port too.
  */
+import { setImmediate } from 'node:timers';
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { messageOf, PolyrhythmError } from '../../base/errors.js';
 import type { Handle } from '../../memory/shared-object.js';
+import type { Condition } from '../../memory/waiting/condition.js';
 import { inBackground } from '../../memory/waiting/options.js';
+import { WaitLine } from '../../memory/waiting/promised.js';
+import { Spinner } from '../../memory/waiting/spinner.js';
 import { attach } from '../../sync/attach.js';
 import { Channel } from '../../sync/channels/channel.js';
 import { packValue, unpackValue } from '../parcel.js';
@@ -15,6 +19,10 @@ import type { Link, TransferList } from './link.js';
 
 const MARKER = 0;
 const CHANNEL_OPTIONS = { capacity: 256, senders: 1, receivers: 1, maxMessageBytes: 16_384 };
+/** Ticks and I/O get their turn in between. */
+const MOST_IN_ONE_TURN = 32;
+/** A patrol finds the message of a sender that was killed before it rang. Here `close` does that. */
+const RARE_PATROLS_MS = [3_600_000];
 
 type Lane = Channel<unknown[] | typeof MARKER>;
 
@@ -69,7 +77,7 @@ export class ThreadLink implements Link {
 
   close(): void {
     this.#closing.abort();
-    for (let next; (next = this.#incoming.tryReceive()) !== undefined;) this.#deliver(next);
+    this.#deliverWaiting(Infinity);
     // The peer may have ended while it still owed markers.
     while (this.#deliverFromPort());
     this.#port.close();
@@ -88,13 +96,31 @@ export class ThreadLink implements Link {
     for (; this.#markersOwed > 0; this.#markersOwed--) await this.#outgoing.send(MARKER, this.#limits);
   }
 
-  async #pump(): Promise<never> {
-    for (;;) this.#deliver(await this.#incoming.receive(this.#limits));
+  async #pump(): Promise<void> {
+    const arrival: Condition<true> = {
+      call: 'listen()',
+      awaited: 'a message',
+      spots: [this.#incoming.hub.messageBell],
+      patrolsMs: RARE_PATROLS_MS,
+      // Delivered at once, because `close` could overtake a message that waited in a promise.
+      attempt: () => this.#deliverWaiting(MOST_IN_ONE_TURN) > 0 || undefined,
+    };
+    const spinner = new Spinner();
+    const line = new WaitLine();
+    while (!this.#closing.signal.aborted) {
+      if (!spinner.spin(arrival, Infinity)) await line.wait(arrival, this.#limits);
+      // Before any spin, since the message that is awaited often answers one that a promise job is about to send.
+      await new Promise(setImmediate);
+    }
   }
 
-  #deliver(message: unknown[] | typeof MARKER): void {
-    if (message === MARKER) this.#deliverFromPort();
-    else this.#receive(message);
+  #deliverWaiting(most: number): number {
+    let count = 0;
+    for (let message; count < most && (message = this.#incoming.tryReceive()) !== undefined; count++) {
+      if (message === MARKER) this.#deliverFromPort();
+      else this.#receive(message);
+    }
+    return count;
   }
 
   #deliverFromPort(): boolean {
