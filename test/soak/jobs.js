@@ -1,0 +1,9 @@
+import { threadId } from 'node:worker_threads';
+import { workerData } from 'piscina';
+import { check, isFirstTime } from './books.js';
+
+export default function job({ number, padding, dies }) {
+  check(workerData, isFirstTime(workerData.jobs, number), () => `job ${number} ran twice`);
+  if (dies) process.exit(1);
+  return { sum: number + padding.length, threadId };
+}
