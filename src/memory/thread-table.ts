@@ -55,6 +55,7 @@ let osThread: OsThread | undefined;
 export class ThreadTable {
   readonly buffer: SharedArrayBuffer;
   readonly #words: Int32Array;
+  readonly #foundAlive = new Set<number>();
   #hasJoined = false;
   #nextCheckAt = 0;
 
@@ -100,11 +101,16 @@ export class ThreadTable {
     return entry === undefined || this.#clearIfVanished(entry, id);
   }
 
-  /** As `isDead`, for a `tryX()` that may be called in a loop: for 1 ms after finding a thread alive, it says no. */
+  /** As `isDead`, for a `tryX()` that may be called in a loop: it asks the kernel about a thread once in 1 ms. */
   isDeadThrottled(id: number): boolean {
-    if (now() < this.#nextCheckAt) return false;
+    const time = now();
+    if (time >= this.#nextCheckAt) {
+      this.#foundAlive.clear();
+      this.#nextCheckAt = time + RECHECK_MS;
+    }
+    if (this.#foundAlive.has(id)) return this.#find(id) === undefined;
     if (this.isDead(id)) return true;
-    this.#nextCheckAt = now() + RECHECK_MS;
+    this.#foundAlive.add(id);
     return false;
   }
 

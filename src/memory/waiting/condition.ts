@@ -45,7 +45,7 @@ export interface Condition<Result> {
   /** Read before each park, so they may change. The blocking form marks all, in order, but parks on the first. */
   readonly spots: readonly ParkingSpot[];
   /** Leave it out to park at once. */
-  readonly spinner?: Spinner;
+  readonly spinner?: Pick<Spinner, 'spin'>;
   /** The times between patrols, of which the last repeats. By default they depend on whether there is a `recover`. */
   readonly patrolsMs?: readonly number[];
   /** Takes what is awaited, or returns `undefined`. It never waits, may be called any number of times, and may throw. */

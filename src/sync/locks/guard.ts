@@ -54,6 +54,11 @@ export class Guard<Data = undefined> implements Disposable {
   }
 
   /** @internal */
+  get isHeld(): boolean {
+    return this.#hold === Hold.HELD;
+  }
+
+  /** @internal */
   assertHeld(call: string): void {
     if (this.#hold !== Hold.HELD) throw this.#notHeld(call);
   }
@@ -99,4 +104,9 @@ export class Guard<Data = undefined> implements Disposable {
         : 'has been released. Take the lock again, and use the new guard.';
     return new PolyrhythmError('ERR_RELEASED', `${call} needs the ${this.#lock.name}, but this guard ${problem}`);
   }
+}
+
+/** @internal */
+export function newGuard<Data>(lock: Guarded<Data>, ownerDied: boolean): Guard<Data> {
+  return new Guard(lock, ownerDied);
 }

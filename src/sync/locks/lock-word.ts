@@ -12,6 +12,8 @@
  */
 import { compareExchange, load } from '../../memory/atomics.js';
 import { Line } from '../../memory/layout.js';
+import { selfId } from '../../memory/thread-table.js';
+import type { IsDead } from './protocol.js';
 
 // Spelt out, because the build inlines only what it can work out within one file.
 export const enum State {
@@ -29,7 +31,14 @@ export const enum Word {
 /** A queue's words start here, off the state's cache line. */
 export const QUEUE_START: number = Line.WORDS;
 
-export type IsDead = (thread: number) => boolean;
+export function grabWord(words: Int32Array): false | undefined {
+  return compareExchange(words, Word.STATE, State.FREE, selfId) === State.FREE ? false : undefined;
+}
+
+/** A plain read will do: only this thread writes its id there, and only this thread takes it away. */
+export function isOwnedHere(words: Int32Array): boolean {
+  return (words[Word.STATE] & State.OWNER) === selfId;
+}
 
 export function ownerOf(words: Int32Array): number {
   return load(words, Word.STATE) & State.OWNER;

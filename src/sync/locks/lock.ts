@@ -1,29 +1,26 @@
 import type { Region } from '../../memory/region.js';
 import { SharedObject, type Handle } from '../../memory/shared-object.js';
-import { limitsOf, timeoutOf, type SyncWaitOptions, type WaitOptions } from '../../memory/waiting/options.js';
-import { resolveFairly } from '../../memory/waiting/turns.js';
+import type { SyncWaitOptions, WaitOptions } from '../../memory/waiting/options.js';
+import { Access, type Side } from './access.js';
 import type { DataOf, LockData } from './data.js';
-import { Exclusive } from './exclusive.js';
-import { Guard } from './guard.js';
-import type { Settings } from './options.js';
-import type { Protocol, Site } from './protocol.js';
+import { newGuard, type Guard } from './guard.js';
+import type { Settings } from './design.js';
+import type { Protocol } from './protocol.js';
 import { checkSynchronous, runHolding, runHoldingSync } from './scoped.js';
 
 /**
- * What `Mutex`, `SpinLock`, `TicketLock` and `McsLock` have in common. They differ only in who goes next and how the
- * others wait. None is re-entrant, and each passes on when its holder's thread ends.
+ * What `Mutex`, `SpinLock`, `TicketLock`, `McsLock` and `RwLock` have in common. They differ in who goes next and how
+ * the others wait. None is re-entrant, and each passes on when its holder's thread ends.
  */
 export abstract class Lock<Of extends LockData = undefined> extends SharedObject {
   readonly #region: Region<Settings<unknown>>;
-  readonly #side: Exclusive<DataOf<Of>>;
+  readonly #access: Access<DataOf<Of>, Guard<DataOf<Of>>>;
 
   /** @internal */
-  constructor(name: string, region: Region<Settings<unknown>>, protocolAt: (site: Site) => Protocol) {
+  constructor(region: Region<Settings<unknown>>, protocol: Protocol, side: Side<DataOf<Of>>) {
     super();
-    const { words, threads, settings } = region;
-    const site = { name, words, threads, places: settings.places };
     this.#region = region;
-    this.#side = new Exclusive(site, protocolAt(site), settings.stored);
+    this.#access = new Access(side, 'lock', protocol, newGuard);
   }
 
   /** Send this to a plain `Worker`, and call `attach` on it there. */
@@ -31,37 +28,22 @@ export abstract class Lock<Of extends LockData = undefined> extends SharedObject
     return this.#region.handleOf(this);
   }
 
-  /** Whether a live thread holds it. The answer may be out of date at once: it is for display, not for decisions. */
-  get isLocked(): boolean {
-    return this.#side.isLocked;
-  }
-
   /**
    * Waits for the lock while the event loop runs on. The calls of one thread are served in their order. One that is
    * aborted or times out has taken nothing, and gives up its turn.
    */
   lock(options?: WaitOptions): Promise<Guard<DataOf<Of>>> {
-    const side = this.#side;
-    try {
-      const limits = limitsOf('lock()', options);
-      if (side.grab()) return resolveFairly(new Guard(side, false));
-      return side.wait(limits).then((ownerDied) => resolveFairly(new Guard(side, ownerDied)));
-    } catch (error) {
-      return Promise.reject(error);
-    }
+    return this.#access.take(options);
   }
 
   /** Blocks the thread until it has the lock. Throws `ERR_DEADLOCK` if this thread holds it or is queued for it. */
   lockSync(options?: SyncWaitOptions): Guard<DataOf<Of>> {
-    const side = this.#side;
-    const timeoutMs = timeoutOf('lockSync()', options);
-    return new Guard(side, !side.grab() && side.waitSync(timeoutMs));
+    return this.#access.takeSync(options);
   }
 
   /** Takes the lock if that needs no wait, or gives `undefined`. It jumps no queue that `lock()` would keep. */
   tryLock(): Guard<DataOf<Of>> | undefined {
-    const ownerDied = this.#side.tryTake();
-    return ownerDied === undefined ? undefined : new Guard(this.#side, ownerDied);
+    return this.#access.tryTake();
   }
 
   /** Holds the lock until `run` has settled, and gives its result. The options limit the wait, not the run. */

@@ -1,7 +1,8 @@
 import { flag } from '../../base/options.js';
 import type { LockData } from './data.js';
+import { assemble, type Design } from './design.js';
 import { Lock } from './lock.js';
-import { regionFor, type Design, type QueuedLockOptions } from './options.js';
+import type { QueuedLockOptions } from './options.js';
 import { TicketProtocol } from './ticket-protocol.js';
 import { TicketQueue } from './ticket-queue.js';
 
@@ -15,6 +16,7 @@ const DESIGN: Design<MutexOptions<LockData>, boolean> = {
   options: ['fair', 'threads'],
   modeOf: ({ fair = false }) => flag('The option fair of new Mutex()', fair),
   wordCount: TicketQueue.end,
+  protocol: (site, isFair) => new TicketProtocol(site, isFair),
 };
 
 /**
@@ -23,7 +25,6 @@ const DESIGN: Design<MutexOptions<LockData>, boolean> = {
  */
 export class Mutex<Of extends LockData = undefined> extends Lock<Of> {
   constructor(options?: MutexOptions<Of>) {
-    const region = regionFor(DESIGN, options);
-    super(DESIGN.name, region, (site) => new TicketProtocol(site, region.settings.mode));
+    super(...assemble(DESIGN, options));
   }
 }

@@ -1,6 +1,10 @@
 export type { DataOf, LockData } from './data.js';
 export type { Guard } from './guard.js';
 export type { Lock } from './lock.js';
+export { McsLock, type McsLockOptions } from './mcs-lock.js';
 export { Mutex, type MutexOptions } from './mutex.js';
 export type { LockOptions, QueuedLockOptions } from './options.js';
+export { RwLock } from './rw-lock.js';
+export type { ReadGuard, UpgradableGuard, WriteGuard } from './rw/guards.js';
+export { SpinLock, type SpinLockOptions } from './spin-lock.js';
 export { TicketLock } from './ticket-lock.js';

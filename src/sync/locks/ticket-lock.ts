@@ -1,6 +1,7 @@
 import type { LockData } from './data.js';
+import { assemble, type Design } from './design.js';
 import { Lock } from './lock.js';
-import { regionFor, type Design, type QueuedLockOptions } from './options.js';
+import type { QueuedLockOptions } from './options.js';
 import { TicketProtocol } from './ticket-protocol.js';
 import { TicketQueue } from './ticket-queue.js';
 
@@ -9,11 +10,12 @@ const DESIGN: Design<QueuedLockOptions<LockData>, undefined> = {
   options: ['threads'],
   modeOf: () => undefined,
   wordCount: TicketQueue.end,
+  protocol: (site) => new TicketProtocol(site, true),
 };
 
 /** First come, first served: each wait draws a ticket, and the oldest ticket goes next. */
 export class TicketLock<Of extends LockData = undefined> extends Lock<Of> {
   constructor(options?: QueuedLockOptions<Of>) {
-    super(DESIGN.name, regionFor(DESIGN, options), (site) => new TicketProtocol(site, true));
+    super(...assemble(DESIGN, options));
   }
 }

@@ -6,10 +6,11 @@
  */
 import { add, compareExchange, load, store } from '../../memory/atomics.js';
 import { Places } from '../../memory/places.js';
+import { ThreadId } from '../../memory/thread-table.js';
 import { Bell } from '../../memory/waiting/bell.js';
-import { QUEUE_START, type IsDead } from './lock-word.js';
+import { QUEUE_START } from './lock-word.js';
 import { claimPlace } from './own-place.js';
-import type { Site } from './protocol.js';
+import type { IsDead, Site } from './protocol.js';
 
 export const enum Ticket {
   NONE = 0,
@@ -30,6 +31,7 @@ export class TicketQueue {
   readonly #firstBell: number;
   readonly #bells: Bell[] = [];
   #place: number | undefined;
+  #knownUsed = 0;
 
   constructor({ name, words, threads, places }: Site) {
     this.places = new Places(threads, words, NEXT_TICKET + 1, places);
@@ -72,7 +74,7 @@ export class TicketQueue {
 
   /** Whether nobody is ahead of the ticket. Everybody is ahead of `NONE`. */
   isTurnOf(ticket: number): boolean {
-    for (let place = 0; this.#isUsed(place); place++) {
+    for (let place = 0; this.isUsed(place); place++) {
       if (isAhead(this.#ticketAt(place), ticket)) return false;
     }
     return true;
@@ -88,7 +90,7 @@ export class TicketQueue {
     const first = this.#first();
     if (first === NO_PLACE) return;
     if ((this.#ticketAt(first) & Ticket.PROMISED) === 0) return this.bell(first).ring();
-    for (let place = 0; this.#isUsed(place); place++) this.bell(place).ring();
+    for (let place = 0; this.isUsed(place); place++) this.bell(place).ring();
   }
 
   /** Takes the dead off the front, and returns whether there were any. */
@@ -103,20 +105,24 @@ export class TicketQueue {
     }
   }
 
+  /** Places are taken from the front and never given back, so a scan ends at the first that is not used. */
+  isUsed(place: number): boolean {
+    if (place < this.#knownUsed) return true;
+    if (place === this.places.count || this.places.owner(place) === ThreadId.NOBODY) return false;
+    this.#knownUsed = place + 1;
+    return true;
+  }
+
   #first(): number {
     let first = NO_PLACE;
     let oldest: number = Ticket.NONE;
-    for (let place = 0; this.#isUsed(place); place++) {
+    for (let place = 0; this.isUsed(place); place++) {
       const ticket = this.#ticketAt(place);
       if (!isAhead(ticket, oldest)) continue;
       first = place;
       oldest = ticket;
     }
     return first;
-  }
-
-  #isUsed(place: number): boolean {
-    return place < this.places.count && this.places.owner(place) !== 0;
   }
 
   #ticketAt(place: number): number {

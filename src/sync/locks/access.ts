@@ -1,0 +1,115 @@
+import { PolyrhythmError } from '../../base/errors.js';
+import { waitSync } from '../../memory/waiting/blocking.js';
+import { Limits, limitsOf, timeoutOf, type SyncWaitOptions, type WaitOptions } from '../../memory/waiting/options.js';
+import type { WaitLine } from '../../memory/waiting/promised.js';
+import { resolveFairly } from '../../memory/waiting/turns.js';
+import type { Guarded } from './guard.js';
+import type { Protocol, Site } from './protocol.js';
+
+/** One thread's side of a lock. */
+export interface Side<Data> {
+  readonly site: Site;
+  readonly data: Data;
+  /** All its promise-form waits, of whatever kind. */
+  readonly line: WaitLine;
+}
+
+/** One way to take a lock, in the three waiting forms, over any protocol. */
+export class Access<Data, Held> implements Guarded<Data> {
+  readonly name: string;
+  readonly data: Data;
+  readonly #site: Site;
+  readonly #line: WaitLine;
+  readonly #protocol: Protocol;
+  readonly #guard: (access: Guarded<Data>, ownerDied: boolean) => Held;
+  readonly #call: string;
+  readonly #syncCall: string;
+
+  /** `method` names the promise form, for errors. */
+  constructor(
+    { site, data, line }: Side<Data>,
+    method: string,
+    protocol: Protocol,
+    guard: (access: Guarded<Data>, ownerDied: boolean) => Held,
+  ) {
+    this.name = site.name;
+    this.data = data;
+    this.#site = site;
+    this.#line = line;
+    this.#protocol = protocol;
+    this.#guard = guard;
+    this.#call = `${method}()`;
+    this.#syncCall = `${method}Sync()`;
+  }
+
+  take(options: WaitOptions | undefined): Promise<Held> {
+    try {
+      const limits = limitsOf(this.#call, options);
+      const ownerDied = this.#grab();
+      if (ownerDied !== undefined) return resolveFairly(this.guard(ownerDied));
+      return this.#wait(limits).then((ownerDied) => resolveFairly(this.guard(ownerDied)));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  takeSync(options: SyncWaitOptions | undefined): Held {
+    const timeoutMs = timeoutOf(this.#syncCall, options);
+    return this.guard(this.#grab() ?? this.#waitSync(timeoutMs));
+  }
+
+  tryTake(): Held | undefined {
+    if (!this.#line.isEmpty) return undefined;
+    const ownerDied = this.#protocol.grab() ?? this.#protocol.attempt() ?? this.#recoverAndAttempt();
+    return ownerDied === undefined ? undefined : this.guard(ownerDied);
+  }
+
+  /** A guard for a hold that this thread has. */
+  guard(ownerDied: boolean): Held {
+    return this.#guard(this, ownerDied);
+  }
+
+  release(): void {
+    this.#protocol.release();
+    if (!this.#line.isEmpty) this.#line.advance();
+  }
+
+  async retake(): Promise<boolean> {
+    return this.#grab() ?? this.#wait(Limits.NONE);
+  }
+
+  retakeSync(): boolean {
+    return this.#grab() ?? this.#waitSync(Infinity);
+  }
+
+  refuseToBlock(call: string): void {
+    if (!this.#line.isEmpty) throw deadlock(call, `is queued for the ${this.name}`);
+  }
+
+  #grab(): boolean | undefined {
+    return this.#line.isEmpty ? this.#protocol.grab() : undefined;
+  }
+
+  #wait(limits: Limits): Promise<boolean> {
+    return this.#line.wait(this.#protocol.waiter(this.#call, false), limits);
+  }
+
+  #waitSync(timeoutMs: number): boolean {
+    if (this.#protocol.isHeldHere()) throw deadlock(this.#syncCall, `holds the ${this.name}`);
+    this.refuseToBlock(this.#syncCall);
+    return waitSync(this.#protocol.waiter(this.#call, true), timeoutMs);
+  }
+
+  #recoverAndAttempt(): boolean | undefined {
+    this.#protocol.recover((thread) => this.#site.threads.isDeadThrottled(thread));
+    return this.#protocol.attempt();
+  }
+}
+
+export function deadlock(call: string, situation: string): PolyrhythmError {
+  return new PolyrhythmError(
+    'ERR_DEADLOCK',
+    `${call} would block for ever, because this thread ${situation}. ` +
+      `Use ${call.replace('Sync', '')}, which queues and lets the thread go on.`,
+  );
+}

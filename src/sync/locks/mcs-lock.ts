@@ -1,0 +1,30 @@
+import { flag } from '../../base/options.js';
+import type { LockData } from './data.js';
+import { assemble, type Design } from './design.js';
+import { Lock } from './lock.js';
+import { Nodes } from './mcs/nodes.js';
+import { BargingMcs, OrderedMcs } from './mcs/protocol.js';
+import type { QueuedLockOptions } from './options.js';
+
+export interface McsLockOptions<Of extends LockData = undefined> extends QueuedLockOptions<Of> {
+  /** A thread that finds the lock free takes it, ahead of the queue: more throughput, and no bound on a wait. */
+  barging?: boolean;
+}
+
+const DESIGN: Design<McsLockOptions<LockData>, boolean> = {
+  name: 'McsLock',
+  options: ['barging', 'threads'],
+  modeOf: ({ barging = false }) => flag('The option barging of new McsLock()', barging),
+  wordCount: Nodes.end,
+  protocol: (site, isBarging) => (isBarging ? new BargingMcs(site) : new OrderedMcs(site)),
+};
+
+/**
+ * A queue lock, first come, first served between threads. Each waiter watches its own cache line, so a hand-over costs
+ * the same however many wait. The lock keeps each thread's nodes.
+ */
+export class McsLock<Of extends LockData = undefined> extends Lock<Of> {
+  constructor(options?: McsLockOptions<Of>) {
+    super(...assemble(DESIGN, options));
+  }
+}

@@ -1,0 +1,118 @@
+/**
+ * The nodes of an MCS queue, each on a cache line of its own. A thread has two, since the one that it has just left
+ * is still being read by its successor when it queues again. When both are busy it borrows another.
+ *
+ * | STATUS           | meaning                                                     |
+ * | ---------------- | ----------------------------------------------------------- |
+ * | FREE             | out of the queue                                            |
+ * | thread           | that thread waits or holds with it, or is about to queue it |
+ * | thread + LEFT    | still queued, but its thread has released or given up       |
+ * | thread + SKIPPED | that thread, its successor, is taking it out                |
+ *
+ * So a status always names the thread whose death could strand the node.
+ */
+import { compareExchange, load } from '../../../memory/atomics.js';
+import { Line, roundUp } from '../../../memory/layout.js';
+import { Places } from '../../../memory/places.js';
+import { selfId } from '../../../memory/thread-table.js';
+import { Bell } from '../../../memory/waiting/bell.js';
+import { QUEUE_START } from '../lock-word.js';
+import { claimPlace } from '../own-place.js';
+import type { Site } from '../protocol.js';
+
+/** A node is known by the index of its first word. */
+export const enum Node {
+  NONE = 0,
+}
+
+export const enum Field {
+  STATUS = 0,
+  PREVIOUS = 1,
+  NEXT = 2,
+  BELL = 3,
+}
+
+export const enum Status {
+  FREE = 0,
+  THREAD = (1 << 28) - 1,
+  LEFT = 1 << 28,
+  SKIPPED = 1 << 29,
+}
+
+export const TAIL: number = QUEUE_START;
+const PLACES = TAIL + Line.WORDS;
+
+export class Nodes {
+  readonly #site: Site;
+  readonly #first: number;
+  readonly #bells: Bell[] = [];
+  #home: number | undefined;
+  /** Nodes that were seen with a dead thread's status, and that status. */
+  #stranded: [node: number, status: number][] = [];
+
+  constructor(site: Site) {
+    this.#site = site;
+    this.#first = firstNode(site.places);
+  }
+
+  static end(places: number): number {
+    return firstNode(places) + 2 * places * Line.WORDS;
+  }
+
+  /** The first of this thread's own two nodes. */
+  get home(): number {
+    if (this.#home !== undefined) return this.#home;
+    const { name, words, threads, places } = this.#site;
+    const place = claimPlace(new Places(threads, words, PLACES, places), name);
+    return (this.#home = this.#first + 2 * place * Line.WORDS);
+  }
+
+  bell(node: number): Bell {
+    return (this.#bells[node / Line.WORDS] ??= new Bell(this.#site.words, node + Field.BELL));
+  }
+
+  /** A node that was free and is now this thread's, or `NONE`. */
+  claim(): number {
+    const { home } = this;
+    if (this.#take(home)) return home;
+    return this.#take(home + Line.WORDS) ? home + Line.WORDS : this.#borrow();
+  }
+
+  /**
+   * Frees the nodes of threads that died on their way into or out of the queue. Call it when nothing is left of what
+   * was queued at the last `claim`.
+   */
+  sweep(): void {
+    if (this.#stranded.length === 0) return;
+    for (const [node, status] of this.#stranded) {
+      compareExchange(this.#site.words, node + Field.STATUS, status, Status.FREE);
+    }
+    this.#stranded = [];
+  }
+
+  #take(node: number): boolean {
+    return compareExchange(this.#site.words, node + Field.STATUS, Status.FREE, selfId) === Status.FREE;
+  }
+
+  /** From the far end, where the nodes of unused places lie. */
+  #borrow(): number {
+    const { words, threads, places } = this.#site;
+    this.#stranded = [];
+    const suspect = (node: number): void => {
+      const status = load(words, node + Field.STATUS);
+      if (status !== Status.FREE && threads.isDeadThrottled(status & Status.THREAD))
+        this.#stranded.push([node, status]);
+    };
+    suspect(this.home);
+    suspect(this.home + Line.WORDS);
+    for (let node = Nodes.end(places) - Line.WORDS; node >= this.#first; node -= Line.WORDS) {
+      if (this.#take(node)) return node;
+      suspect(node);
+    }
+    return Node.NONE;
+  }
+}
+
+function firstNode(places: number): number {
+  return PLACES + roundUp(places, Line.WORDS);
+}

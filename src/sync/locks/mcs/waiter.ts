@@ -1,0 +1,66 @@
+import { load } from '../../../memory/atomics.js';
+import type { Bell } from '../../../memory/waiting/bell.js';
+import type { Condition, ParkingSpot } from '../../../memory/waiting/condition.js';
+import { LockWaiter, type IsDead, type Site } from '../protocol.js';
+import type { SpinProtocol } from '../spin-protocol.js';
+import { Node } from './nodes.js';
+import type { McsQueue } from './queue.js';
+
+/** What the first waiter of an MCS queue does. */
+export interface Front {
+  /** The lock that it must still win, if being first is not enough. */
+  readonly word?: SpinProtocol;
+  enter(node: number): boolean | undefined;
+  isHeldHere(): boolean;
+}
+
+/** One wait in an MCS queue. Until it is rung, it reads nothing but its own node. */
+export class McsWaiter extends LockWaiter implements Condition<boolean> {
+  readonly spinner: Condition<boolean>['spinner'];
+  spots: readonly ParkingSpot[];
+  readonly #queue: McsQueue;
+  readonly #front: Front;
+  #node: number = Node.NONE;
+  #bell: Bell;
+  #marked: number | undefined;
+  #isFirst = false;
+
+  constructor(call: string, site: Site, queue: McsQueue, front: Front) {
+    super(call, site, { recover: (isDead) => this.#skipDead(isDead) });
+    this.#queue = queue;
+    this.#front = front;
+    this.#bell = queue.nodes.bell(queue.nodes.home);
+    this.spots = [this.#bell];
+    this.spinner = front.isHeldHere() ? undefined : queue.spinner;
+  }
+
+  attempt(): boolean | undefined {
+    if (this.#node === Node.NONE && !this.#join()) return undefined;
+    const bell = this.#bell;
+    if (!this.#isFirst && (this.#marked === undefined || load(bell.words, bell.index) !== this.#marked)) this.#moveUp();
+    return this.#isFirst ? this.#front.enter(this.#node) : undefined;
+  }
+
+  abandon(): void {
+    if (this.#node !== Node.NONE) this.#queue.leave(this.#node);
+  }
+
+  #join(): boolean {
+    this.#node = this.#queue.join();
+    if (this.#node === Node.NONE) return false;
+    this.#bell = this.#queue.nodes.bell(this.#node);
+    this.spots = [this.#bell];
+    return true;
+  }
+
+  #moveUp(isDead?: IsDead): void {
+    this.#marked = this.#bell.mark();
+    this.#isFirst = this.#queue.moveUp(this.#node, isDead);
+    if (this.#isFirst && this.#front.word) this.spots = [this.#front.word];
+  }
+
+  #skipDead(isDead: IsDead): void {
+    if (this.#node !== Node.NONE && !this.#isFirst) this.#moveUp(isDead);
+    this.#front.word?.recover(isDead);
+  }
+}

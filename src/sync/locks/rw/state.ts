@@ -1,0 +1,127 @@
+/**
+ * A reader-writer lock is a fair ticket lock, the gate, and a word for each thread that says whether it reads. A count
+ * of readers could not tell whose reads to give back after a death.
+ *
+ * | gate | SHARING | meaning                                                               |
+ * | ---- | ------- | --------------------------------------------------------------------- |
+ * | free | any     | readers enter, in their turn                                          |
+ * | held | 1       | by an upgradable reader; readers enter, in their turn                 |
+ * | held | 0       | by a writer, who waits for the readers that are inside and then works |
+ *
+ * A reader sets its word and then looks at the gate. A writer shuts the gate and then looks at the words. So one always
+ * sees the other. WRITING is 1 from a writer's entry to its release: whoever else finds it so follows a dead writer.
+ */
+import { compareExchange, exchange, load, store } from '../../../memory/atomics.js';
+import { Line, roundUp } from '../../../memory/layout.js';
+import { selfId, ThreadId } from '../../../memory/thread-table.js';
+import { Bell } from '../../../memory/waiting/bell.js';
+import { Spinner } from '../../../memory/waiting/spinner.js';
+import { State, Word } from '../lock-word.js';
+import type { IsDead, Site } from '../protocol.js';
+import { TicketProtocol } from '../ticket-protocol.js';
+import { TicketQueue } from '../ticket-queue.js';
+
+const enum Own {
+  SHARING = 1,
+  WRITING = 2,
+  READERS_LEFT = 3,
+}
+
+export class RwState {
+  readonly gate: TicketProtocol;
+  /** Rung by each reader that leaves. */
+  readonly readersLeft: Bell;
+  readonly spinner = new Spinner();
+  /** How many plain read guards this thread has. */
+  reads = 0;
+  /** What this thread does with the gate. While it only waits for readers to leave, it does nothing new. */
+  role: 'none' | 'upgradable' | 'writer' = 'none';
+  readonly #words: Int32Array;
+  readonly #firstReader: number;
+
+  constructor(site: Site) {
+    this.gate = new TicketProtocol(site, true);
+    this.readersLeft = new Bell(site.words, Own.READERS_LEFT);
+    this.#words = site.words;
+    this.#firstReader = firstReader(site.places);
+  }
+
+  static end(places: number): number {
+    return firstReader(places) + places * Line.WORDS;
+  }
+
+  get writerDied(): boolean {
+    return load(this.#words, Own.WRITING) !== 0;
+  }
+
+  admitsReader(ticket: number): boolean {
+    const gate = load(this.#words, Word.STATE);
+    if (gate === State.FREE) return true;
+    if ((gate & State.OWNER) !== 0 && load(this.#words, Own.SHARING) === 0) return false;
+    return this.gate.queue.isTurnOf(ticket);
+  }
+
+  addRead(): void {
+    if (this.reads === 0) store(this.#words, this.#readerAt(this.gate.queue.place), selfId);
+    this.reads++;
+  }
+
+  dropRead(): void {
+    if (--this.reads > 0) return;
+    store(this.#words, this.#readerAt(this.gate.queue.place), ThreadId.NOBODY);
+    this.readersLeft.ring();
+  }
+
+  /** For the holder of the gate, as are the next four. */
+  share(): void {
+    this.role = 'upgradable';
+    store(this.#words, Own.SHARING, 1);
+    this.gate.queue.ringFirst();
+  }
+
+  stopSharing(): void {
+    store(this.#words, Own.SHARING, 0);
+  }
+
+  /** Succeeds once no reader is inside. */
+  startWriting(): boolean | undefined {
+    for (let place = 0; this.gate.queue.isUsed(place); place++) {
+      if (load(this.#words, this.#readerAt(place)) !== ThreadId.NOBODY) return undefined;
+    }
+    this.role = 'writer';
+    return exchange(this.#words, Own.WRITING, 1) !== 0;
+  }
+
+  stopWriting(): void {
+    store(this.#words, Own.WRITING, 0);
+  }
+
+  releaseGate(): void {
+    this.role = 'none';
+    this.gate.release();
+  }
+
+  recoverGate(isDead: IsDead): void {
+    this.gate.recover(isDead);
+    // A dead waiter stands in the readers' way even while the gate is held.
+    if (this.gate.queue.dropDead(isDead)) this.gate.queue.ringFirst();
+  }
+
+  dropDeadReaders(isDead: IsDead): void {
+    for (let place = 0; this.gate.queue.isUsed(place); place++) {
+      const reader = load(this.#words, this.#readerAt(place));
+      if (reader === ThreadId.NOBODY) continue;
+      if (!isDead(reader)) return;
+      compareExchange(this.#words, this.#readerAt(place), reader, ThreadId.NOBODY);
+      this.readersLeft.ring();
+    }
+  }
+
+  #readerAt(place: number): number {
+    return this.#firstReader + place * Line.WORDS;
+  }
+}
+
+function firstReader(places: number): number {
+  return roundUp(TicketQueue.end(places), Line.WORDS);
+}
