@@ -1,0 +1,1 @@
+export { clearTimeout, performance, setImmediate, setInterval, setTimeout } from './time.js';
