@@ -73,7 +73,8 @@ export class Condvar extends SharedObject {
   }
 
   #enter(call: string, guard: Guard<unknown>): Stay {
-    const stay = new Stay(this.#table);
+    // A holder that has died may have changed the data, and will never notify.
+    const stay = new Stay(this.#table, undefined, () => guard.lockIsOrphaned);
     guard.suspend(call);
     return stay;
   }

@@ -5,6 +5,7 @@ import { MAX_THREADS } from '../../memory/thread-table.js';
 import { timeoutOf, type SyncWaitOptions, type WaitOptions } from '../../memory/waiting/options.js';
 import { checkSynchronous, runHolding, runHoldingSync } from '../locks/scoped.js';
 import { MAX_PERMITS } from './ledger.js';
+import { isOptions } from './overloads.js';
 import type { Permit } from './permit.js';
 import { Permits, type PermitSettings } from './permits.js';
 
@@ -103,8 +104,4 @@ function create(permits: number, options: SemaphoreOptions | undefined): Region<
 function checkedCount(what: string, count: number, most: number): number {
   if (Number.isInteger(count) && count >= 1 && count <= most) return count;
   throw invalidArgument(what, count, `a whole number from 1 to ${most}`);
-}
-
-function isOptions<Options extends object>(first: number | Options, second: unknown): first is Options {
-  return typeof first === 'object' && second === undefined;
 }

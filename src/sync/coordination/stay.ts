@@ -14,11 +14,14 @@ export class Stay implements Condition<true> {
   readonly spinner: Spinner;
   readonly slot: number;
   readonly #table: WaiterTable;
+  readonly #isAlarmed: (() => boolean) | undefined;
   #line: WaitLine | undefined;
   #isWoken = false;
   #hasLeft = false;
 
-  constructor(table: WaiterTable, describe?: Fill) {
+  /** `isAlarmed` is asked on patrol, and ends the wait as a wake-up would. */
+  constructor(table: WaiterTable, describe?: Fill, isAlarmed?: () => boolean) {
+    this.#isAlarmed = isAlarmed;
     this.#table = table;
     this.slot = table.enter(describe);
     this.spots = [table.spotOf(this.slot)];
@@ -39,7 +42,9 @@ export class Stay implements Condition<true> {
   }
 
   recover(): void {
-    this.#table.patrol();
+    if (!this.#table.patrol() || !this.#isAlarmed?.()) return;
+    this.abandon();
+    this.#isWoken = true;
   }
 
   abandon(): void {

@@ -168,9 +168,9 @@ export class WaiterTable {
     for (const { slot, ticket } of this.waits()) this.#wake(slot, ticket, Tag.DISMISSED);
   }
 
-  /** Passes on the wake-ups that dead threads were chosen for. */
-  patrol(): void {
-    this.#patrols.run(() => this.#evictDead((slot) => this.#state(slot) === Tag.CHOSEN));
+  /** Passes on the wake-ups that dead threads were chosen for. False if that has only just been done. */
+  patrol(): boolean {
+    return this.#patrols.run(() => this.#evictDead((slot) => this.#state(slot) === Tag.CHOSEN));
   }
 
   #deliver({ slot, ticket }: Wait, fill: Fill): boolean {

@@ -1,4 +1,5 @@
 import type { Kinds } from '../../memory/shared-object.js';
+import { Revocable } from './revocable.js';
 import { SortedMap } from './sorted-map.js';
 
-export const kinds: Kinds = { SortedMap };
+export const kinds: Kinds = { Revocable, SortedMap };

@@ -4,6 +4,7 @@ import { Limits, limitsOf, timeoutOf, type SyncWaitOptions, type WaitOptions } f
 import type { WaitLine } from '../../memory/waiting/promised.js';
 import { resolveFairly } from '../../memory/waiting/turns.js';
 import type { Guarded } from './guard.js';
+import { isOrphaned } from './lock-word.js';
 import type { Protocol, Site } from './protocol.js';
 
 /** One thread's side of a lock. */
@@ -40,6 +41,10 @@ export class Access<Data, Held> implements Guarded<Data> {
     this.#guard = guard;
     this.#call = `${method}()`;
     this.#syncCall = `${method}Sync()`;
+  }
+
+  get isOrphaned(): boolean {
+    return isOrphaned(this.#site.words, (thread) => this.#site.threads.isDead(thread));
   }
 
   take(options: WaitOptions | undefined): Promise<Held> {
@@ -86,6 +91,11 @@ export class Access<Data, Held> implements Guarded<Data> {
     if (!this.#line.isEmpty) throw deadlock(call, `is queued for the ${this.name}`);
   }
 
+  assertMayTakeSync(call: string): void {
+    if (this.#protocol.isHeldHere()) throw deadlock(call, `holds the ${this.name}`);
+    this.refuseToBlock(call);
+  }
+
   #grab(): boolean | undefined {
     return this.#line.isEmpty ? this.#protocol.grab() : undefined;
   }
@@ -95,8 +105,7 @@ export class Access<Data, Held> implements Guarded<Data> {
   }
 
   #waitSync(timeoutMs: number): boolean {
-    if (this.#protocol.isHeldHere()) throw deadlock(this.#syncCall, `holds the ${this.name}`);
-    this.refuseToBlock(this.#syncCall);
+    this.assertMayTakeSync(this.#syncCall);
     return waitSync(this.#protocol.waiter(this.#call, true), timeoutMs);
   }
 

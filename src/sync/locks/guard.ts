@@ -4,6 +4,7 @@ import { PolyrhythmError } from '../../base/errors.js';
 export interface Guarded<Data> {
   readonly name: string;
   readonly data: Data;
+  readonly isOrphaned: boolean;
   release(): void;
   retake(): Promise<boolean>;
   retakeSync(): boolean;
@@ -56,6 +57,11 @@ export class Guard<Data = undefined> implements Disposable {
   /** @internal */
   get isHeld(): boolean {
     return this.#hold === Hold.HELD;
+  }
+
+  /** @internal For a suspended guard: whether a thread has since died holding the lock, unnoticed. */
+  get lockIsOrphaned(): boolean {
+    return this.#lock.isOrphaned;
   }
 
   /** @internal */

@@ -44,6 +44,13 @@ export function ownerOf(words: Int32Array): number {
   return load(words, Word.STATE) & State.OWNER;
 }
 
+/** Whether its last holder died holding it, and nobody has taken it since. */
+export function isOrphaned(words: Int32Array, isDead: IsDead): boolean {
+  const seen = load(words, Word.STATE);
+  const owner = seen & State.OWNER;
+  return owner === State.FREE ? (seen & State.DIED) !== 0 : isDead(owner) && ownerOf(words) === owner;
+}
+
 /** Frees the lock if its holder is dead, and returns whether it was. */
 export function freeIfOwnerDied(words: Int32Array, isDead: IsDead): boolean {
   let seen = load(words, Word.STATE);

@@ -77,6 +77,11 @@ export class RwLock<Of extends LockData = undefined> extends Lock<Of> {
     return this.#holds.upgradable.tryTake();
   }
 
+  /** @internal Throws `ERR_DEADLOCK` where `writeSync` would. */
+  assertMayBlock(call: string): void {
+    this.#holds.write.assertMayTakeSync(call);
+  }
+
   /** As `with`, for reading. */
   withRead<Result>(run: (guard: ReadGuard<DataOf<Of>>) => Result, options?: WaitOptions): Promise<Awaited<Result>> {
     return runHolding('withRead()', run, () => this.read(options));
