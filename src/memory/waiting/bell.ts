@@ -30,6 +30,10 @@ export class Bell implements ParkingSpot {
     this.relay = relay;
   }
 
+  get isMarked(): boolean {
+    return (load(this.words, this.index) & Bit.MARKED) !== 0;
+  }
+
   mark(): number {
     return or(this.words, this.index, Bit.MARKED) | Bit.MARKED;
   }

@@ -66,7 +66,7 @@ export function patrolDelayMs(condition: Condition<unknown>, patrolsDone: number
   return delays[Math.min(patrolsDone, delays.length - 1)];
 }
 
-export function timedOut(call: string, { awaited }: Condition<unknown>, timeoutMs: number): PolyrhythmError {
+export function timedOut(call: string, { awaited }: { awaited: string }, timeoutMs: number): PolyrhythmError {
   return new PolyrhythmError(
     'ERR_TIMEOUT',
     `${call} waited ${formatMs(timeoutMs)} for ${awaited}, in vain. Try again, or give it a longer timeout.`,

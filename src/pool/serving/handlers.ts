@@ -1,0 +1,61 @@
+import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { messageOf, PolyrhythmError, show } from '../../base/errors.js';
+import { nearest } from '../../base/nearest.js';
+import { type Exports, loadModule } from '../../threads/load-module.js';
+import type { EnterContext } from '../context-carrier.js';
+import type { Address } from '../shared/letters.js';
+import type { JobContext } from '../types.js';
+
+export type Handler = (argument: unknown, context: JobContext) => unknown;
+
+const modules = new Map<string, Promise<Exports>>();
+
+/** Fails if the module does not load, but not if it lacks the export: jobs may all name others. */
+export async function preload([url, name]: Address): Promise<void> {
+  await exportOf(url, name);
+}
+
+export async function findHandler([url, name, carrierUrl]: Address): Promise<Handler> {
+  const handler = (await exportOf(url, name)) as Handler;
+  if (typeof handler !== 'function') throw noSuchExport(url, name, await exportsOf(url));
+  if (carrierUrl === undefined) return handler;
+  const enter = (await exportOf(carrierUrl, 'default')) as EnterContext;
+  return (pair, context) => {
+    const [argument, carried] = pair as unknown[];
+    return enter(carried, name, () => handler(argument, context));
+  };
+}
+
+/** An export may be a promise of the handler. */
+async function exportOf(url: string, name: string): Promise<unknown> {
+  const exports = await exportsOf(url);
+  try {
+    return await exports[name];
+  } catch (cause) {
+    const message = `Cannot load ${fileURLToPath(url)}: its export ${show(name)} rejected: ${messageOf(cause)}`;
+    throw new PolyrhythmError('ERR_MODULE_LOAD', message, { cause });
+  }
+}
+
+function exportsOf(url: string): Promise<Exports> {
+  if (!modules.has(url)) modules.set(url, loadModule(withExtension(url)));
+  return modules.get(url)!;
+}
+
+/** piscina loads through `require`, so its users may leave the extension out. */
+function withExtension(url: string): string {
+  const path = fileURLToPath(url);
+  try {
+    return /\.\w+$/.test(path) && existsSync(path) ? url : pathToFileURL(createRequire(url).resolve(path)).href;
+  } catch {
+    return url;
+  }
+}
+
+function noSuchExport(url: string, name: string, exports: Exports): PolyrhythmError {
+  const functions = Object.keys(exports).filter((key) => typeof exports[key] === 'function');
+  const hint = functions.length > 0 ? `Did you mean ${show(nearest(name, functions))}?` : 'It exports none at all.';
+  return new PolyrhythmError('ERR_NO_SUCH_EXPORT', `${fileURLToPath(url)} has no function ${show(name)}. ${hint}`);
+}

@@ -1,0 +1,48 @@
+import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { unpackError } from '../../threads/portable-error.js';
+import { type Desk, Word } from '../shared/desk.js';
+import type { JobLetter, Letter } from '../shared/letters.js';
+import type { RunningJob } from './running-job.js';
+
+/** A thread's end of the owner's letters. They are read on the event loop, or at once where they are needed. */
+export class Inbox {
+  readonly jobs: JobLetter[] = [];
+  /** The running jobs that have returned a promise, by slot. */
+  readonly pending = new Map<number, RunningJob>();
+  /** The job whose handler has not returned yet. */
+  calling: RunningJob | undefined;
+  readonly #desk: Desk;
+  readonly #port: MessagePort;
+  #received = 0;
+
+  constructor(desk: Desk, port: MessagePort) {
+    this.#desk = desk;
+    this.#port = port;
+  }
+
+  /** The listener also keeps the thread alive. */
+  listen(onLetter: () => void): void {
+    this.#port.on('message', (letter: Letter) => {
+      this.#open(letter);
+      onLetter();
+    });
+  }
+
+  /** The owner counts a letter after it has posted it, so the count may lag behind what has been read. */
+  fetch(): void {
+    while (((this.#desk.read(Word.LETTERS_SENT) - this.#received) | 0) > 0) {
+      this.#open(receiveMessageOnPort(this.#port)!.message);
+    }
+  }
+
+  #open(letter: Letter): void {
+    this.#received = (this.#received + 1) | 0;
+    if (letter.kind === 'job') this.jobs.push(letter);
+    else if (letter.kind === 'probe') this.#desk.count(Word.PROBES_ANSWERED);
+    else {
+      const job = this.calling?.slot === letter.slot ? this.calling : this.pending.get(letter.slot);
+      // The job may have ended, and another have its slot.
+      if (job?.claim === letter.claim) job.abort(unpackError(letter.reason));
+    }
+  }
+}

@@ -1,0 +1,165 @@
+/**
+ * The memory through which a pool's owner offers jobs to all its threads: a ring of slots, then routes and arguments.
+ *
+ * Only the owner fills slots, each under the next ticket. Every thread follows the tickets with a cursor of its own and
+ * races for each open job, so a job is bound to a thread only at the moment that it starts.
+ *
+ * | CLAIM         | meaning                                           | who moves it on, by compare-and-swap   |
+ * | ------------- | ------------------------------------------------- | -------------------------------------- |
+ * | open(ticket)  | any thread may start the job                      | a thread claims, or the owner withdraws |
+ * | mailed(ticket)| the thread that has been told of it may start it  | that thread claims, or the owner withdraws |
+ * | a thread's id | that thread has started it                        | the owner, once it has the reply       |
+ * | 0             | withdrawn, or never used                          | the owner                              |
+ *
+ * So whenever a thread dies, the word says for each job whether it had started. A running job keeps its slot, which
+ * later laps pass over by raising its TICKET alone.
+ */
+import { compareExchange, load, store } from '../../memory/atomics.js';
+import { Line } from '../../memory/layout.js';
+import { Bell } from '../../memory/waiting/bell.js';
+import { FIRST_LINE_WORD, Memory } from './memory.js';
+
+const enum Header {
+  /** The owner parks here until a reply comes. */
+  BELL = FIRST_LINE_WORD,
+  /** 1 if a thread may be parked. */
+  SLEEPERS = BELL + Line.WORDS,
+  /** No earlier ticket is open. Written before a thread is woken. */
+  RESUME_AT,
+  /** The ids of threads without a job, kept only if a thread may run several. A hint: ids may collide. */
+  IDLE = SLEEPERS + Line.WORDS,
+  IDLE_COUNT = 2 * Line.WORDS,
+  END = IDLE + IDLE_COUNT,
+}
+
+export const enum Slot {
+  TICKET,
+  CLAIM,
+  CANCELLED,
+  FLAGS,
+  ROUTE,
+  ARGUMENT_AT,
+  /** A double. 0 until a job with `Flag.TIMED` starts. */
+  STARTED_AT,
+  INLINE = 8,
+  WORDS = 64,
+  INLINE_BYTES = 4 * (WORDS - INLINE),
+}
+
+export const enum Flag {
+  TIMED = 1,
+  WANTS_PROGRESS = 2,
+}
+
+export const enum Area {
+  ROUTE_BYTES = 1 << 20,
+  BLOCK_BYTES = 4 << 20,
+  BLOCKS = 8,
+}
+
+const enum Claim {
+  MAILED = 1 << 29,
+  TICKET_MASK = MAILED - 1,
+}
+
+export function openClaim(ticket: number): number {
+  return ~(ticket & Claim.TICKET_MASK);
+}
+
+export function mailedClaim(ticket: number): number {
+  return openClaim(ticket) & ~Claim.MAILED;
+}
+
+export class Board extends Memory {
+  /** A power of two. */
+  readonly slotCount: number;
+  /** Byte offsets. */
+  readonly routesAt: number;
+  readonly blocksAt: number;
+  readonly bell = new Bell(this.words, Header.BELL);
+
+  constructor(buffer: SharedArrayBuffer, slotCount: number) {
+    super(buffer);
+    this.slotCount = slotCount;
+    this.routesAt = routesAt(slotCount);
+    this.blocksAt = this.routesAt + Area.ROUTE_BYTES;
+  }
+
+  /** Its pages take memory only once they are written. */
+  static create(slotCount: number): Board {
+    const byteLength = routesAt(slotCount) + Area.ROUTE_BYTES + Area.BLOCKS * Area.BLOCK_BYTES;
+    const board = new Board(new SharedArrayBuffer(byteLength), slotCount);
+    const { firstTicket, words } = board;
+    for (let ticket = firstTicket - slotCount; ticket < firstTicket; ticket++) {
+      words[board.slotOf(ticket) + Slot.TICKET] = ticket;
+    }
+    board.resumeAt = firstTicket;
+    return board;
+  }
+
+  /** One lap before tickets wrap, so that the wrap is no rare event. */
+  get firstTicket(): number {
+    return 2 ** 31 - this.slotCount;
+  }
+
+  /** A slot is named by the index of its first word. */
+  slotOf(ticket: number): number {
+    return Header.END + (ticket & (this.slotCount - 1)) * Slot.WORDS;
+  }
+
+  /** Moves a job on from the claim that it was offered under: to a thread's id, or to 0. */
+  take(slot: number, offered: number, taker: number): boolean {
+    return compareExchange(this.words, slot + Slot.CLAIM, offered, taker) === offered;
+  }
+
+  claimOf(slot: number): number {
+    return load(this.words, slot + Slot.CLAIM);
+  }
+
+  startedAt(slot: number): number {
+    return this.doubles[(slot + Slot.STARTED_AT) >> 1];
+  }
+
+  setStartedAt(slot: number, time: number): void {
+    this.doubles[(slot + Slot.STARTED_AT) >> 1] = time;
+  }
+
+  cancel(slot: number): void {
+    store(this.words, slot + Slot.CANCELLED, 1);
+  }
+
+  isCancelled(slot: number): boolean {
+    return load(this.words, slot + Slot.CANCELLED) === 1;
+  }
+
+  get hasSleepers(): boolean {
+    return load(this.words, Header.SLEEPERS) === 1;
+  }
+
+  set hasSleepers(has: boolean) {
+    store(this.words, Header.SLEEPERS, has ? 1 : 0);
+  }
+
+  get resumeAt(): number {
+    return load(this.words, Header.RESUME_AT);
+  }
+
+  set resumeAt(ticket: number) {
+    store(this.words, Header.RESUME_AT, ticket);
+  }
+
+  setIdle(id: number, isIdle: boolean): void {
+    const index = Header.IDLE + (id % Header.IDLE_COUNT);
+    if (isIdle) store(this.words, index, id);
+    else compareExchange(this.words, index, id, 0);
+  }
+
+  get hasIdleThread(): boolean {
+    for (let index = Header.IDLE; index < Header.END; index++) if (this.words[index] !== 0) return true;
+    return false;
+  }
+}
+
+function routesAt(slotCount: number): number {
+  return 4 * (Header.END + slotCount * Slot.WORDS);
+}

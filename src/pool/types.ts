@@ -1,0 +1,153 @@
+import type { ResourceLimits, SHARE_ENV, Transferable } from 'node:worker_threads';
+import type { Duration } from '../time/duration.js';
+
+export interface PoolOptions {
+  /** The worker file: a URL, a `file:` string or a path. Without one, each job must name its own. */
+  filename?: string | URL | null;
+  /** The export that jobs run unless they name another. `'default'` by default. */
+  name?: string | null;
+  /** Names the pool in errors and metrics. By default, the worker file's name. */
+  label?: string;
+  /** Half of `maxThreads` by default, and at least 1. */
+  minThreads?: number;
+  /** By default, the cores that the process may use. */
+  maxThreads?: number;
+  /** How long a thread above `minThreads` may have nothing to do before it ends. 10 s by default. */
+  idleTimeout?: Duration;
+  /** The most jobs that wait for a thread. 1,000,000 by default; `'auto'` is the square of `maxThreads`. */
+  maxQueue?: number | 'auto';
+  /** How many asynchronous jobs a thread runs at once. 1 by default. */
+  concurrentTasksPerWorker?: number;
+  /** A thread is replaced after this many jobs. By default it never is. */
+  maxJobsPerThread?: number;
+  /** An export of the worker file that each thread runs before it ends in good order. */
+  teardown?: string;
+  /** How long a cancelled job may run on before its thread is replaced. 1 s by default. */
+  cancelGrace?: Duration;
+  /** How long `close()` and `destroy()` may take. 30 s by default. */
+  closeTimeout?: Duration;
+  /** Whether `histogram` and `utilization` are kept. True by default. */
+  recordTiming?: boolean;
+  /** Cloned for each thread. Shared objects in it arrive alive. */
+  workerData?: unknown;
+  /** As for a `Worker`. */
+  resourceLimits?: ResourceLimits;
+  /** As for a `Worker`. */
+  env?: NodeJS.Dict<string> | typeof SHARE_ENV;
+  /** As for a `Worker`. */
+  argv?: string[];
+  /** As for a `Worker`. */
+  execArgv?: string[];
+  /** As for a `Worker`. */
+  trackUnmanagedFds?: boolean;
+  /** Lowers the priority of the threads in the operating system. */
+  niceIncrement?: number;
+}
+
+export interface JobOptions {
+  /** Rejects the job at once with the signal's reason, and asks it to stop if it is running. */
+  signal?: AbortSignal | null;
+  /** The longest that the job may run. Its wait in the queue does not count. */
+  timeout?: Duration;
+  /** Lower runs first. 2 by default. */
+  priority?: number;
+  /**
+   * Among jobs of one priority, the earliest runs first: a time as from `performance.now()`, or text such as `'5ms'`
+   * from now. It only orders the queue.
+   */
+  deadline?: number | string;
+  /** How often the job may start again if its thread dies under it. 0 by default. */
+  retries?: number;
+  /** What moves to the thread with the argument, and is not copied. */
+  transferList?: readonly (Transferable | ArrayBufferView)[];
+  /** Gets each value that the job passes to `progress`, in order and before the result. */
+  onProgress?(value: unknown): void;
+}
+
+export interface RunOptions<Name extends string = string> extends JobOptions {
+  /** The export to run. */
+  name?: Name | null;
+  /** A worker file other than the pool's. */
+  filename?: string | URL | null;
+}
+
+export type BroadcastOptions<Name extends string = string> = Omit<
+  RunOptions<Name>,
+  'priority' | 'deadline' | 'transferList'
+>;
+
+export interface MapOptions<Name extends string = string> extends Omit<RunOptions<Name>, 'transferList'> {
+  /** The most inputs that have been taken and whose results have not. By default 4 for each job that can run at once. */
+  ahead?: number;
+}
+
+export interface CloseOptions {
+  /** Rejects the jobs that have not started, where otherwise they would run. */
+  force?: boolean;
+}
+
+export interface PoolEvents {
+  /** A fault that has rejected no job, such as an uncaught error on an idle thread. */
+  error: [error: unknown];
+  /** What a thread has sent through `parentPort`. */
+  message: [message: unknown];
+  /** There is now a job for every place on the threads. */
+  needsDrain: [];
+  /** There no longer is. */
+  drain: [];
+  /** Every thread has ended. */
+  close: [];
+}
+
+export interface PoolStats {
+  readonly label: string;
+  readonly threads: number;
+  /** Jobs that wait for a thread, and jobs that have one. */
+  readonly queued: number;
+  readonly running: number;
+  readonly succeeded: number;
+  /** Jobs that threw, ran out of time or lost their thread. A call that is refused at once is not a job. */
+  readonly failed: number;
+  readonly cancelled: number;
+  /** Threads that died, were killed or reached `maxJobsPerThread`. */
+  readonly replacements: number;
+}
+
+/** The second argument of a worker file's functions. */
+export interface JobContext {
+  /** Aborts when the job is cancelled or runs out of time. A synchronous loop can poll it too. */
+  readonly signal: AbortSignal;
+  /** The same as `signal.aborted`, and cheaper. Read it anew each time. */
+  readonly cancelled: boolean;
+  /** Sends a value to the caller's `onProgress`. */
+  readonly progress: (value: unknown) => void;
+}
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- without the module's type, a job takes and gives anything */
+export type AnyModule = Record<string, (argument?: any) => any>;
+type AnyFunction = (...parameters: any[]) => any;
+/* eslint-enable @typescript-eslint/no-explicit-any */
+
+/** The exports of a module that are functions, or promises of functions. */
+export type JobName<Module> = {
+  [Name in keyof Module & string]: Awaited<Module[Name]> extends AnyFunction ? Name : never;
+}[keyof Module & string];
+
+type HandlerOf<Module, Name> = Name extends keyof Module ? Extract<Awaited<Module[Name]>, AnyFunction> : AnyModule[''];
+
+export type ArgumentOf<Module, Name> =
+  Parameters<HandlerOf<Module, Name>> extends [] ? undefined : Parameters<HandlerOf<Module, Name>>[0];
+
+export type ResultOf<Module, Name> = Awaited<ReturnType<HandlerOf<Module, Name>>>;
+
+/** An argument that may be `undefined` may be left out. */
+export type Call<Argument, Options> = undefined extends Argument
+  ? [argument?: Argument, options?: Options]
+  : [argument: Argument, options?: Options];
+
+/** A method for each function of the worker file. */
+export type PoolApi<Module> = {
+  readonly [Name in Exclude<JobName<Module>, 'then'>]: (
+    ...call: Call<ArgumentOf<Module, Name>, JobOptions>
+  ) => Promise<ResultOf<Module, Name>>;
+};
