@@ -45,7 +45,9 @@ export class Pool<Module = AnyModule> extends EventEmitter<PoolEvents> {
   constructor(options?: PoolOptions) {
     super();
     // Listeners run outside the pool's own steps, and in the context in which it was made.
-    const emit = AsyncResource.bind((event: string, ...values: unknown[]) => (this as EventEmitter).emit(event, ...values));
+    const emit = AsyncResource.bind((event: string, ...values: unknown[]) =>
+      (this as EventEmitter).emit(event, ...values),
+    );
     this.#foreman = new Foreman(settingsFrom(options), (event, ...values) => {
       if (event === 'error' || this.listenerCount(event) > 0) queueMicrotask(() => emit(event, ...values));
     });

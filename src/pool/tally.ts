@@ -76,5 +76,12 @@ function summarise(figures: HistogramFigures): HistogramSummary {
   const squares = counts.reduce((sum, count, bucket) => sum + count * (valueIn(bucket) - mean) ** 2, 0);
   const percentiles = Object.entries(PERCENTILES).map(([name, percent]) => [name, quantileOf(figures, percent / 100)]);
   const min = Math.min(quantileOf(figures, Number.MIN_VALUE), mean);
-  return { average: mean, mean, stddev: Math.sqrt(squares / total), min, max: maxMs, ...Object.fromEntries(percentiles) };
+  return {
+    average: mean,
+    mean,
+    stddev: Math.sqrt(squares / total),
+    min,
+    max: maxMs,
+    ...Object.fromEntries(percentiles),
+  };
 }

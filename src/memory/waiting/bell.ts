@@ -31,7 +31,7 @@ export class Bell implements ParkingSpot {
   }
 
   get isMarked(): boolean {
-    return (load(this.words, this.index) & Bit.MARKED) !== 0;
+    return (peek(this.words, this.index) & Bit.MARKED) !== 0;
   }
 
   mark(): number {

@@ -43,7 +43,11 @@ export class Cargo {
     if (end >= 0) return;
     const transfers = safeToTransfer(transferList ?? []);
     if (transfers.length > 0 && job.plan.retries > 0) {
-      throw invalidOption('The retries of a job', job.plan.retries, '0 if it transfers, since a thread takes that along');
+      throw invalidOption(
+        'The retries of a job',
+        job.plan.retries,
+        '0 if it transfers, since a thread takes that along',
+      );
     }
     const mayFitLater = end === Failure.NoRoom && this.#blocks.every(({ jobs }) => jobs > 0);
     job.parcel = { packed: packValue(argument, undefined, ARGUMENT), transfers, mayFitLater };

@@ -15,20 +15,19 @@
  * later laps pass over by raising its TICKET alone.
  */
 import { compareExchange, load, store } from '../../memory/atomics.js';
-import { Line } from '../../memory/layout.js';
 import { Bell } from '../../memory/waiting/bell.js';
-import { FIRST_LINE_WORD, Memory } from './memory.js';
+import { Memory } from './memory.js';
 
 const enum Header {
   /** The owner parks here until a reply comes. */
-  BELL = FIRST_LINE_WORD,
+  BELL = 28,
   /** 1 if a thread may be parked. */
-  SLEEPERS = BELL + Line.WORDS,
+  SLEEPERS = 60,
   /** No earlier ticket is open. Written before a thread is woken. */
   RESUME_AT,
   /** The ids of threads without a job, kept only if a thread may run several. A hint: ids may collide. */
-  IDLE = SLEEPERS + Line.WORDS,
-  IDLE_COUNT = 2 * Line.WORDS,
+  IDLE = 92,
+  IDLE_COUNT = 64,
   END = IDLE + IDLE_COUNT,
 }
 

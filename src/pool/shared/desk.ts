@@ -11,9 +11,8 @@
  * a quarter of the slots is never used, and no more progress reports than that are unread. So the ring is never full.
  */
 import { add, compareExchange, load, store } from '../../memory/atomics.js';
-import { Line } from '../../memory/layout.js';
 import { Bell } from '../../memory/waiting/bell.js';
-import { FIRST_LINE_WORD, Memory } from './memory.js';
+import { Memory } from './memory.js';
 
 export const enum State {
   Starting,
@@ -22,16 +21,16 @@ export const enum State {
 }
 
 export const enum Word {
-  STATE = FIRST_LINE_WORD,
+  STATE = 28,
   BELL,
   LETTERS_SENT,
   /** The owner's counts, for what takes room until it is read. */
-  SPILLS_READ = STATE + Line.WORDS,
+  SPILLS_READ = 60,
   REPORTS_READ,
   /** The slot whose handler has been called and has not yet returned, or 0. */
-  CALLING = SPILLS_READ + Line.WORDS,
+  CALLING = 92,
   PROBES_ANSWERED,
-  END = CALLING + Line.WORDS,
+  END = 124,
 }
 
 export const enum Reply {

@@ -28,7 +28,10 @@ export function evacuate(foreman: Foreman, thread: PoolThread, death: Death): Ev
     else foreman.fail(job, threadDied(foreman.settings, thread, job, death));
   }
   const targeted: Job[] = [];
-  for (let job; (job = backlog.first)?.target !== undefined; targeted.push(job)) backlog.remove(job);
+  for (let job = backlog.first; job?.target !== undefined; job = backlog.first) {
+    backlog.remove(job);
+    targeted.push(job);
+  }
   for (const job of targeted) {
     if (job.target !== thread) backlog.add(job);
     else if (job.plan.isChore) foreman.fail(job, undefined);

@@ -36,7 +36,8 @@ export class Replies {
     const valueAt = words[record + Reply.VALUE_AT];
     const { outcome } = this;
     try {
-      const value = valueAt === BY_PORT ? unpackValue(receiveMessageOnPort(this.#port)!.message) : decode(desk, valueAt);
+      const value =
+        valueAt === BY_PORT ? unpackValue(receiveMessageOnPort(this.#port)!.message) : decode(desk, valueAt);
       this.#value = outcome === Outcome.Threw ? unpackError(value) : value;
     } catch (cause) {
       this.#value = cloneFailure('The result', cause);

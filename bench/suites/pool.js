@@ -1,0 +1,140 @@
+// Every pool has a thread for each core, and every result is checked. Ours runs with its default settings.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { startMeter } from '../harness/measure.js';
+import { FACTOR, TERM } from '../pool/jobs.js';
+import { POOLS, THREADS } from '../pool/pools.js';
+
+const [, ...PEERS] = Object.keys(POOLS);
+/** With one job at a time, the queue makes no difference. */
+const PEERS_FOR_ONE = ['piscina', 'tinypool', 'poolifier, no queue'];
+const PER_JOB = { each: { unit: 'µs/job', better: 'lower' }, cpu: { unit: 'µs CPU/job', better: 'lower' } };
+/** Rounds of `work` in a microsecond, at one multiplication and one addition in four cycles of 3 GHz. */
+const ROUNDS_PER_US = 750;
+
+function check(got, expected) {
+  if (got !== expected) throw new Error(`A job gave ${got} in place of ${expected}.`);
+}
+
+/** Repeats `step`, which runs some jobs and returns how many, first to warm up and then against the clock. */
+async function timePerJob(step, warmUpMs, measureMs) {
+  for (const end = performance.now() + warmUpMs; performance.now() < end;) await step();
+  const read = startMeter();
+  let jobs = 0;
+  for (const end = performance.now() + measureMs; performance.now() < end;) jobs += await step();
+  const { wallMs, cpuMs } = read();
+  return { each: (1000 * wallMs) / jobs, cpu: (1000 * cpuMs) / jobs };
+}
+
+/** Starts a pool, and waits until each of its threads has had time to load. */
+async function open(pool, name, argument) {
+  const run = await POOLS[pool](name);
+  await Promise.all(Array.from({ length: THREADS }, () => run(argument)));
+  await sleep(50);
+  return run;
+}
+
+function row(title, peers, measure, targets, rounds = 3) {
+  const contenders = Object.fromEntries(['polyrhythm', ...peers].map((pool) => [pool, () => measure(pool)]));
+  return { title, metrics: PER_JOB, contenders, targets, rounds };
+}
+
+async function roundTrips(pool) {
+  const run = await open(pool, 'add', { a: 0, b: 0 });
+  const step = async () => {
+    for (let a = 0; a < 200; a++) check(await run({ a, b: 1 }), a + 1);
+    return 200;
+  };
+  return timePerJob(step, 300, 400);
+}
+
+async function bursts(pool) {
+  const run = await open(pool, 'add', { a: 0, b: 0 });
+  const step = async () => {
+    const jobs = [];
+    for (let a = 0; a < 1000; a++) jobs.push(run({ a, b: 1 }));
+    (await Promise.all(jobs)).forEach((sum, a) => check(sum, a + 1));
+    return 1000;
+  };
+  return timePerJob(step, 300, 350);
+}
+
+/** The state that `work` ends with, by squaring its step, since doing the work again would take as long as the row. */
+function stateAfter({ id, rounds }) {
+  let [state, factor, term] = [id | 1, FACTOR, TERM];
+  for (let left = rounds; left > 0; left >>= 1) {
+    if (left & 1) state = (Math.imul(state, factor) + term) | 0;
+    [factor, term] = [Math.imul(factor, factor), (Math.imul(term, factor) + term) | 0];
+  }
+  return state;
+}
+
+const batchesOf = (count, microsecondsOf) => async (pool) => {
+  const run = await open(pool, 'work', { id: 0, rounds: 1e6 });
+  const jobs = Array.from({ length: count }, (_, id) => ({ id, rounds: ROUNDS_PER_US * microsecondsOf(id) }));
+  const expected = jobs.map(stateAfter);
+  const step = async () => {
+    (await Promise.all(jobs.map(run))).forEach(({ state }, id) => check(state, expected[id]));
+    return count;
+  };
+  return timePerJob(step, 150, 350);
+};
+
+const megabytes = (atOnce) => async (pool) => {
+  const bytes = new Uint8Array(2 ** 20).fill(7);
+  const run = await open(pool, 'ends', bytes);
+  const step = async () => {
+    for (const sum of await Promise.all(Array.from({ length: atOnce }, () => run(bytes)))) check(sum, 14 + 2 ** 20);
+    return atOnce;
+  };
+  return timePerJob(step, 150, 350);
+};
+
+async function idle(pool) {
+  await open(pool, 'add', { a: 0, b: 0 });
+  await sleep(500);
+  const read = startMeter();
+  await sleep(2000);
+  return { cpu: read().cpuPercent };
+}
+
+const level = (peers) => [{ metric: 'each', against: peers, times: 1 / 1.05 }];
+const mixed = (id) => (id === 0 ? 100_000 : id % 5 === 0 ? 1000 : 10);
+
+export default {
+  'round-trip': row(
+    'add({ a, b }), one job at a time',
+    PEERS_FOR_ONE,
+    roundTrips,
+    [
+      { metric: 'each', against: PEERS_FOR_ONE, times: 10 },
+      { metric: 'each', against: 'piscina', times: 25 },
+    ],
+    5,
+  ),
+  burst: row('add({ a, b }), 1,000 jobs at a time', PEERS, bursts, [{ metric: 'each', against: PEERS, times: 10 }]),
+  'jobs-10us': row(
+    'jobs of about 10 µs, 1,000 at a time',
+    PEERS,
+    batchesOf(1000, () => 10),
+    level(PEERS),
+  ),
+  'jobs-1ms': row(
+    'jobs of about 1 ms, 100 at a time',
+    PEERS,
+    batchesOf(100, () => 1000),
+    level(PEERS),
+  ),
+  'jobs-100ms': row(
+    'jobs of about 100 ms, 2 for each thread',
+    PEERS,
+    batchesOf(2 * THREADS, () => 1e5),
+    level(PEERS),
+  ),
+  'jobs-mixed': row('one job of 100 ms, 99 of 1 ms and 400 of 10 µs', PEERS, batchesOf(500, mixed), level(PEERS)),
+  megabyte: row('a copied argument of 1 MB, one job at a time', PEERS_FOR_ONE, megabytes(1), level(PEERS_FOR_ONE)),
+  'megabyte-burst': row('a copied argument of 1 MB, 100 jobs at a time', PEERS, megabytes(100), level(PEERS)),
+  idle: {
+    ...row('a pool with nothing to do', ['piscina'], idle, [{ metric: 'cpu', bound: 0.2 }]),
+    metrics: { cpu: { unit: '% of a core', better: 'lower' } },
+  },
+};
