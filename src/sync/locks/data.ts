@@ -1,5 +1,5 @@
 import { isSharedArrayBuffer, isTypedArray } from 'node:util/types';
-import { PolyrhythmError } from '../../base/errors.js';
+import { messageOf, PolyrhythmError } from '../../base/errors.js';
 import { checkOptions, invalidOption } from '../../base/options.js';
 import { structCodec } from '../../memory/struct-codec.js';
 import { isStruct, type Struct, type StructValue } from '../../memory/struct.js';
@@ -48,7 +48,11 @@ export function dataOutOfReach(lockName: string, needed: string): PolyrhythmErro
 
 function fill(owner: string, layout: Struct, array: Uint8Array, initial: unknown): void {
   checkOptions(`the initial value of ${owner}`, initial, Object.keys(layout.fields));
-  Object.assign(structCodec(layout).live(new DataView(array.buffer), 0), initial);
+  try {
+    Object.assign(structCodec(layout).live(new DataView(array.buffer), 0), initial);
+  } catch (cause) {
+    throw new PolyrhythmError('ERR_INVALID_OPTION', `The initial value of ${owner} does not fit. ${messageOf(cause)}`);
+  }
 }
 
 function sharedCopy(source: NodeJS.TypedArray): NodeJS.TypedArray {

@@ -12,6 +12,9 @@ describe.each(PROTOCOLS)('under every schedule, $title', (variant) => {
   test('survives a death at any step', () => check({ a: 'linger', b: 'sync' }, { preemptions: 0, deaths: 1 }));
 });
 
+test('a Mutex goes to a blocked thread while the promise ahead of it cannot be served', () =>
+  verify(SCENARIOS, 'busyEventLoop', { preemptions: 0 }));
+
 const two = { a: 'sync', b: 'sync' };
 const three = { a: 'linger', b: 'sync', c: 'sync' };
 

@@ -1,7 +1,7 @@
 // Scenarios for the interleaving checker. A thread's part is a list of moves, and the notes of a run are its history.
 import assert from 'node:assert/strict';
 import * as sync from 'polyrhythm/sync';
-import { die, note, notes, offerTurn, step } from '../../checker/probes.js';
+import { die, note, notes, offerTurn, step, untilNoted } from '../../checker/probes.js';
 
 const SOON = { timeout: 1 };
 
@@ -63,6 +63,31 @@ const MOVES = {
     note('downgrades');
     hold(guard.downgrade(), 'reads');
   },
+};
+
+/** The first waiter is a promise on a thread whose event loop does not turn until the second has had the lock. */
+export const busyEventLoop = {
+  setup: () => ({ lock: new sync.Mutex() }),
+  threads: {
+    holder: ({ lock }) => hold(lock.lockSync(), 'writes', () => untilNoted('blocked sleeps')),
+    async busy({ lock }) {
+      untilNoted('holder writes');
+      const wait = lock.lock();
+      untilNoted('blocked leaves');
+      hold(await wait);
+    },
+    blocked: ({ lock }) => (untilNoted('busy sleeps'), hold(lock.lockSync())),
+  },
+};
+
+/** Three threads in a row have the one place of an McsLock, and the first two die with both of its nodes. */
+export const strandedNodes = {
+  setup: () => ({ lock: new sync.McsLock({ threads: 1 }) }),
+  threads: {
+    a: ({ lock }) => (lock.lockSync(), lock.lock(), die()),
+    b: ({ lock }) => (untilNoted('a dies'), lock.lockSync(), lock.lock(), die()),
+  },
+  after: ({ lock }) => MOVES.twoPromised(lock),
 };
 
 /** `parts` gives each thread's moves, such as `{ a: 'sync sync', b: 'timed' }`. */
