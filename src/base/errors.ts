@@ -41,3 +41,9 @@ export function messageOf(thrown: unknown): string {
   const message = (thrown as { message?: unknown } | null | undefined)?.message;
   return typeof message === 'string' ? message : show(thrown);
 }
+
+/** Whether `error` is how some work gave up when its signal aborted with `reason`. */
+export function stemsFrom(error: unknown, reason: unknown): boolean {
+  const { name, cause } = Object(error) as Partial<Error>;
+  return error === reason || cause === reason || name === 'AbortError';
+}

@@ -110,7 +110,7 @@ function parseAging(aging: boolean | Duration): number {
   return ms;
 }
 
-function checkMethods(what: string, value: unknown, methods: readonly string[]): void {
+export function checkMethods(what: string, value: unknown, methods: readonly string[]): void {
   if (value === undefined || methods.every((method) => typeof Object(value)[method] === 'function')) return;
   throw invalidOption(what, value, `an object with ${methods.map((method) => `${method}()`).join(' and ')}`);
 }

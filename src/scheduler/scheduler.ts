@@ -12,9 +12,13 @@ import type { SpawnOptions } from '../hierarchy/spawn-options.js';
 import { stopTimedOut } from '../hierarchy/supervision/outcomes.js';
 import { withChildren } from '../hierarchy/tree/stats.js';
 import type { TaskEvents } from '../schedule/events.js';
+import { usualPriority } from '../schedule/running/priority.js';
 import { SCHEDULER_OPTIONS, type SchedulerOptions } from '../schedule/scheduler-options.js';
 import { figuresOf, type SchedulerStats } from '../schedule/stats.js';
 import { type StopOptions, stopTimeoutMs } from '../schedule/stop.js';
+import type { Job, JobCallback, JobOptions } from '../scope/job.js';
+import { SchedulerScope } from '../scope/scheduler-scope.js';
+import type { Scope } from '../scope/scope.js';
 import type { UntypedFunctions } from '../threads/calls/remote-call.js';
 import { type Duration, formatMs, toMs } from '../time/duration.js';
 import { endsWithin } from '../time/ends-within.js';
@@ -46,6 +50,7 @@ export class Scheduler<Context = undefined> extends ThreadScheduler<Context, Sch
   readonly group: GroupPlace | undefined;
   readonly #membership: Membership | undefined;
   readonly #family: Family;
+  readonly #work: SchedulerScope;
   readonly #forgetSignals: (() => void) | undefined;
   #state: 'running' | 'stopping' | 'stopped' = 'running';
 
@@ -62,12 +67,23 @@ export class Scheduler<Context = undefined> extends ThreadScheduler<Context, Sch
     this.group = membership?.group;
     this.#membership = membership;
     this.#family = new Family(this.#asHead(), this.ownMinPeriodMs, seat);
+    this.#work = new SchedulerScope(this, this.engine.settings.priorityLevels, usualPriority(this.engine.settings));
     this.#forgetSignals = onSignals && stopOnSignals(onSignals, (limits) => this.stop(limits));
   }
 
   /** Those that have not ended for good, oldest first. */
   get children(): Child[] {
     return this.#family.children;
+  }
+
+  /** Owns async work that ends when it stops. A failure there cancels nothing, and is its `'error'` event. */
+  get scope(): Scope {
+    return this.#work.scope;
+  }
+
+  /** Queues a job in its scope, to start by priority and without holding up a tick. A clean-up may call it. */
+  post<Result>(callback: JobCallback<Result>, options?: JobOptions): Job<Result> {
+    return this.#work.post(callback, options);
   }
 
   /** Starts a child, and resolves once its `setup` has. `Module` is the type of its module, for `call`. */
@@ -118,7 +134,7 @@ export class Scheduler<Context = undefined> extends ThreadScheduler<Context, Sch
   }
 
   /**
-   * Cancels every task, stops its children, and waits for running work. At the time-out it kills the children that are
+   * Cancels every task and its scope, stops its children, and waits for running work. At the time-out it kills the children that are
    * left, and rejects with an `ERR_TIMEOUT` that names what stuck. In a child, it also ends that child.
    */
   override async stop(options?: StopOptions): Promise<void> {
@@ -133,10 +149,21 @@ export class Scheduler<Context = undefined> extends ThreadScheduler<Context, Sch
     if (this.#state === 'stopped') return [];
     this.#state = 'stopping';
     this.#forgetSignals?.();
+    const deadline = performance.now() + timeoutMs;
     const runs = endsWithin(this.haltTasks(), timeoutMs).then(() => this.runningTaskNames());
-    const [children, tasks] = await Promise.all([this.#family.stop(timeoutMs), runs]);
+    const others = Promise.all([this.#family.stop(timeoutMs), runs]);
+    this.#work.cancel(others);
+    const [children, tasks] = await others;
+    const jobs = await this.finishJobs(Math.max(deadline - performance.now(), 0));
+    // A child's clean-up is yet to come, and may post.
+    if (!this.#membership) this.#work.close();
     this.#state = 'stopped';
-    return [...children, ...tasks.map((name) => `task ${show(name)}`)];
+    return [...children, ...tasks.map((name) => `task ${show(name)}`), ...jobs];
+  }
+
+  /** @internal */
+  finishJobs(timeoutMs: number): Promise<string[]> {
+    return this.#work.finish(timeoutMs);
   }
 
   #checkRunning(call: string): void {

@@ -18,4 +18,6 @@ export interface Membership {
 export interface Member {
   /** Stops its tasks and children. Resolves with whatever had not ended in time, and never rejects. */
   windDown(timeoutMs: number): Promise<string[]>;
+  /** The same for what has been posted since. */
+  finishJobs(timeoutMs: number): Promise<string[]>;
 }

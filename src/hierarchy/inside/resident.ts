@@ -108,6 +108,7 @@ export class Resident {
       if (!(await endsWithin(this.#calls.finished(), leftMs()))) stuck.push(...this.#calls.describe());
       const cleaning = typeof this.#cleanUp === 'function' ? this.#cleanUp() : undefined;
       if (!(await endsWithin(cleaning, leftMs()))) stuck.push('the clean-up');
+      for (const job of (await this.#member?.finishJobs(leftMs())) ?? []) if (!stuck.includes(job)) stuck.push(job);
       // The last replies are still on their way through promise jobs.
       await nextTurn();
       if (!(await endsWithin(this.#dwelling.flush?.(), leftMs()))) stuck.push('the messages to its parent');

@@ -1,4 +1,4 @@
-import { PolyrhythmError } from '../../base/errors.js';
+import { PolyrhythmError, stemsFrom } from '../../base/errors.js';
 import type { Task } from './task.js';
 
 /** `'on-time'` inside the window, `'late'` after it, and `'early'` for the extra run that `trigger()` makes. */
@@ -75,7 +75,6 @@ export class RunTick implements Tick {
   /** The reason for which the run was aborted, if `error` is what came of that. */
   static abortBehind(tick: RunTick, error: unknown): PolyrhythmError | undefined {
     const reason = tick.#abort?.reason;
-    const { name, cause } = Object(error) as Partial<Error>;
-    return error === reason || cause === reason || name === 'AbortError' ? reason : undefined;
+    return stemsFrom(error, reason) ? reason : undefined;
   }
 }

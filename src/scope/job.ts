@@ -1,0 +1,95 @@
+import { PolyrhythmError, show } from '../base/errors.js';
+import { checkOptions, flag, invalidArgument, text, wholeNumber } from '../base/options.js';
+import type { Executor } from './running/executor.js';
+import type { JobRun } from './running/job-run.js';
+import type { Scope } from './scope.js';
+
+/** The argument of a job's callback. */
+export interface JobContext {
+  /** Aborts if the job, or a scope above it, is cancelled while the job runs. */
+  readonly signal: AbortSignal;
+  /** The scope that owns the job. */
+  readonly scope: Scope;
+}
+
+export type JobCallback<Result> = (context: JobContext) => Result | PromiseLike<Result>;
+
+export type JobState = 'paused' | 'queued' | 'running' | 'done' | 'failed' | 'cancelled';
+
+export interface JobOptions {
+  /** Shown when it holds up a stop. By default, the name of its callback. */
+  name?: string;
+  /** Lower starts first. By default 0 to 4, and 2. */
+  priority?: number;
+  /** It waits for `start()`. */
+  paused?: boolean;
+}
+
+const JOB_OPTIONS = ['name', 'priority', 'paused'];
+
+/** @internal Checks all that a new job needs, and gives its priority. */
+export function checkJob(call: string, executor: Executor, callback: unknown, options: JobOptions | undefined): number {
+  if (typeof callback !== 'function') throw invalidArgument(`The callback of ${call}`, callback, 'a function');
+  executor.queue.checkRoom();
+  if (options === undefined) return executor.usualPriority;
+  checkOptions(call, options, JOB_OPTIONS);
+  if (options.name !== undefined) text('name', options.name);
+  flag('paused', options.paused ?? false);
+  return wholeNumber('priority', options.priority ?? executor.usualPriority, 0, executor.priorityLevels - 1);
+}
+
+/** One piece of async work in a scope. It is not a thenable, so an async function can return it. */
+export class Job<Result = unknown> {
+  readonly #run: JobRun;
+  #isDetached = false;
+
+  private constructor(run: unknown) {
+    this.#run = run as JobRun;
+  }
+
+  /** @internal */
+  static of<Result>(run: JobRun): Job<Result> {
+    return new Job(run);
+  }
+
+  get state(): JobState {
+    return this.#run.state;
+  }
+
+  /** What its callback returned or threw. If it was cancelled and gave up, it rejects with the reason. */
+  get result(): Promise<Result> {
+    return this.#run.result as Promise<Result>;
+  }
+
+  /** Starts a paused job, and does nothing to any other. */
+  start(): this {
+    if (this.#run.state === 'paused') this.#run.enqueue();
+    return this;
+  }
+
+  /** Aborts its signal, and resolves when it has ended. One that has not started never does. Siblings go on. */
+  cancel(reason?: unknown): Promise<void> {
+    const run = this.#run;
+    if (!run.isAborted() && run.state !== 'done' && run.state !== 'failed') {
+      const title = run.name ? `Job ${show(run.name)}` : 'The job';
+      run.cancel(reason ?? new PolyrhythmError('ERR_CANCELLED', `${title} was cancelled.`));
+    }
+    return run.ended();
+  }
+
+  /** Disposing of it no longer cancels it. Its scope still owns it. */
+  detach(): this {
+    this.#isDetached = true;
+    return this;
+  }
+
+  /** Cancels it, unless it was detached. */
+  [Symbol.dispose](): void {
+    void this[Symbol.asyncDispose]();
+  }
+
+  /** Cancels it and waits for its end, unless it was detached. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#isDetached ? Promise.resolve() : this.cancel();
+  }
+}

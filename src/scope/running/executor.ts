@@ -1,0 +1,76 @@
+import { performance } from 'node:perf_hooks';
+import { throwLater } from '../../schedule/host.js';
+import type { Cancellable } from '../../schedule/waits.js';
+import { AlarmQueue } from '../../time/alarms.js';
+import type { Clock, Sleeper } from '../../time/clock.js';
+import { Timer } from '../../time/timer.js';
+import { RunQueue } from './run-queue.js';
+
+/** Where a tree of scopes gets its time and its turns: a scheduler, or a bare clock. */
+export interface Executor {
+  readonly clock: Clock;
+  readonly queue: RunQueue;
+  readonly priorityLevels: number;
+  readonly usualPriority: number;
+  /** It keeps the process alive. */
+  setAlarm(at: number, fire: () => void): Cancellable;
+}
+
+/** A timer for ever would not keep the process alive, and waking early is safe. */
+const LONGEST_SLEEP_MS = 1e9;
+
+const realClock: Clock = { now: () => performance.now() };
+const executors = new WeakMap<Clock, Executor>();
+
+/** The executor that all scopes without a scheduler share on this clock. */
+export function executorOn(clock = realClock): Executor {
+  if (!executors.has(clock)) executors.set(clock, new ClockExecutor(clock));
+  return executors.get(clock)!;
+}
+
+class ClockExecutor implements Executor {
+  readonly priorityLevels = 5;
+  readonly usualPriority = 2;
+  readonly queue: RunQueue;
+  readonly #alarms = new AlarmQueue(() => this.#aim());
+  readonly #sleeper: Sleeper;
+  #isFiring = false;
+
+  constructor(readonly clock: Clock) {
+    this.queue = new RunQueue(clock, () => false);
+    this.#sleeper = clock.createSleeper?.() ?? timerSleeper(clock);
+  }
+
+  setAlarm(at: number, fire: () => void): Cancellable {
+    return this.#alarms.add(at, fire);
+  }
+
+  #aim(): void {
+    if (this.#isFiring) return;
+    const at = this.#alarms.firstAt;
+    if (this.#alarms.size === 0) this.#sleeper.cancel();
+    else this.#sleeper.sleep({ at, earliest: at, latest: at }, this.#wake);
+  }
+
+  readonly #wake = (arrive?: () => void): void => {
+    arrive?.();
+    this.#isFiring = true;
+    this.#alarms.fireDue(this.clock.now(), throwLater);
+    this.#isFiring = false;
+    this.#aim();
+  };
+}
+
+function timerSleeper(clock: Clock): Sleeper {
+  let timer: Timer | undefined;
+  return {
+    sleep({ at }, wake) {
+      timer?.cancel();
+      timer = new Timer(Math.min(Math.max(at - clock.now(), 0), LONGEST_SLEEP_MS), wake);
+    },
+    cancel() {
+      timer?.cancel();
+      timer = undefined;
+    },
+  };
+}

@@ -1,0 +1,110 @@
+import { AsyncResource } from 'node:async_hooks';
+import { PolyrhythmError, show } from '../base/errors.js';
+import { endsWithin } from '../time/ends-within.js';
+import { checkJob, Job, type JobCallback, type JobOptions } from './job.js';
+import { currentFrame } from './running/current.js';
+import type { Executor } from './running/executor.js';
+import { JobRun } from './running/job-run.js';
+import { RunQueue } from './running/run-queue.js';
+import { Scope } from './scope.js';
+import { cancel, describeRunning } from './tree/ending.js';
+import { beginWork, endWork, ScopeNode } from './tree/node.js';
+import { printUnlessSeen } from './tree/unseen.js';
+import { addWaiter } from './tree/waiters.js';
+
+/** What the scope of a scheduler needs of it. */
+export interface ScopeHost extends Pick<Executor, 'clock' | 'setAlarm'> {
+  readonly name: string;
+  isDue(): boolean;
+  reportError(error: unknown): void;
+}
+
+/** The scope of one scheduler, and the work that is posted to it. Until either is used, it costs nothing. */
+export class SchedulerScope {
+  readonly #host: ScopeHost;
+  readonly #executor: Executor;
+  /** Jobs that were posted after the scope was cancelled. */
+  readonly #late = new WeakSet<object>();
+  #node: ScopeNode;
+  #others: Promise<unknown> | undefined;
+  #state: 'running' | 'stopping' | 'stopped' = 'running';
+
+  constructor(host: ScopeHost, priorityLevels: number, usualPriority: number) {
+    const { clock } = host;
+    const queue = new RunQueue(clock, () => host.isDue());
+    this.#host = host;
+    this.#executor = { clock, queue, priorityLevels, usualPriority, setAlarm: (at, fire) => host.setAlarm(at, fire) };
+    this.#node = this.#createNode();
+  }
+
+  get scope(): Scope {
+    return Scope.of(this.#current());
+  }
+
+  post<Result>(callback: JobCallback<Result>, options: JobOptions | undefined): Job<Result> {
+    const priority = checkJob('post()', this.#executor, callback, options);
+    const node = this.#current();
+    const frame = currentFrame();
+    if (this.#state === 'stopped' && (!frame || frame.owner?.isAborted() === false)) throw this.#stopped();
+    const run = new JobRun(node, callback, priority, options?.name);
+    if (node.isAborted()) this.#late.add(run);
+    // Work that posts itself again, or that nobody may ever start, would hold up the end for good.
+    if (node.isAborted() && (options?.paused || (frame && this.#late.has(frame)))) run.cancel(node.reason);
+    else if (!options?.paused) run.enqueue();
+    return Job.of(run);
+  }
+
+  /** Aborts all its work. Its own clean-ups wait for `others`, which may still use what they release. */
+  cancel(others: Promise<unknown>): void {
+    const node = this.#node;
+    if (this.#state !== 'running') return;
+    this.#state = 'stopping';
+    this.#others = others;
+    if (node.cleanUps?.length) {
+      const call = (): Promise<unknown> => {
+        // One of the others may be waiting in join().
+        endWork(node);
+        return others.finally(() => beginWork(node));
+      };
+      node.cleanUps.push({ call, context: new AsyncResource('polyrhythm') });
+    }
+    cancel(node, this.#stopped());
+  }
+
+  /** After `cancel`. Resolves with whatever had not ended in time. */
+  async finish(timeoutMs: number): Promise<string[]> {
+    const node = this.#node;
+    const ended = async (): Promise<void> => {
+      await this.#others;
+      while (node.state !== 'ended' || node.busy > 0) await addWaiter(node, 'join').outcome;
+    };
+    return (await endsWithin(ended(), timeoutMs)) ? [] : describeRunning(node);
+  }
+
+  /** From now on, only clean-ups and cancelled jobs may post. */
+  close(): void {
+    this.#state = 'stopped';
+  }
+
+  /** A scope that the user has cancelled is replaced once it has ended. */
+  #current(): ScopeNode {
+    const { state, busy } = this.#node;
+    if (state === 'ended' && busy === 0 && this.#state === 'running') this.#node = this.#createNode();
+    return this.#node;
+  }
+
+  #createNode(): ScopeNode {
+    const node = new ScopeNode(this.#executor, undefined, this.#host.name);
+    node.handle = (failure) => {
+      if (failure.isClaimed) return printUnlessSeen(failure);
+      failure.isHandled = true;
+      this.#host.reportError(failure.error);
+    };
+    return node;
+  }
+
+  #stopped(): PolyrhythmError {
+    const message = `Scheduler ${show(this.#host.name)} has stopped, and its work ends with it. Make a new one for more.`;
+    return new PolyrhythmError('ERR_STOPPED', message);
+  }
+}

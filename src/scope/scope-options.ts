@@ -1,0 +1,67 @@
+import { AsyncResource } from 'node:async_hooks';
+import { checkOptions, optionalFunction, optionalSignal, text } from '../base/options.js';
+import { onAbort } from '../memory/waiting/abort.js';
+import { isThenable } from '../schedule/running/reports.js';
+import { checkMethods } from '../schedule/scheduler-options.js';
+import type { Clock } from '../time/clock.js';
+import { runIn } from './running/current.js';
+import { executorOn } from './running/executor.js';
+import { JobRun } from './running/job-run.js';
+import { cancel, failUnhandled } from './tree/ending.js';
+import { Failure } from './tree/failure.js';
+import { hold, ScopeNode } from './tree/node.js';
+
+export interface ChildScopeOptions {
+  /** Shown in errors. */
+  name?: string;
+  /** Cancels the scope when it aborts. */
+  signal?: AbortSignal;
+  /** Takes each failure of a job, a clean-up or a child scope, and the other work goes on. It may be async. */
+  onError?: (error: unknown) => unknown;
+}
+
+export interface ScopeOptions extends ChildScopeOptions {
+  /** What `sleep`, `timeout` and `Pacer` go by in this scope and below it. By default, the real one. */
+  clock?: Clock;
+}
+
+const CHILD_OPTIONS = ['name', 'signal', 'onError'];
+const ROOT_OPTIONS = [...CHILD_OPTIONS, 'clock'];
+
+/** @internal */
+export function createNode(parent: ScopeNode | undefined, options: ScopeOptions | undefined): ScopeNode {
+  if (options === undefined) return new ScopeNode(parent?.executor ?? executorOn(), parent, undefined);
+  checkOptions(parent ? 'child()' : 'new Scope()', options, parent ? CHILD_OPTIONS : ROOT_OPTIONS);
+  checkMethods('clock', options.clock, ['now']);
+  const name = options.name === undefined ? undefined : text('name', options.name);
+  const onError = optionalFunction('onError', options.onError);
+  const signal = optionalSignal('signal', options.signal);
+  const node = new ScopeNode(parent?.executor ?? executorOn(options.clock), parent, name);
+  if (onError) node.handle = handlerFor(node, onError);
+  if (signal && !node.isAborted()) follow(node, signal);
+  return node;
+}
+
+function follow(node: ScopeNode, signal: AbortSignal): void {
+  const abort = (): void => cancel(node, signal.reason ?? null);
+  if (signal.aborted) return abort();
+  hold(node);
+  node.forgetSignal = onAbort(signal, abort);
+}
+
+/** What `onError` itself throws is a failure as in a scope that has none. */
+function handlerFor(node: ScopeNode, onError: (error: unknown) => unknown): (failure: Failure) => void {
+  const context = new AsyncResource('polyrhythm');
+  const giveUp = (error: unknown): void => failUnhandled(node, new Failure(error));
+  return (failure) => {
+    failure.isHandled = true;
+    try {
+      const frame = { scope: node, owner: undefined };
+      const result = context.runInAsyncScope(runIn, undefined, frame, () => onError(failure.error));
+      if (!isThenable(result)) return;
+      new JobRun(node, () => result.then(undefined, giveUp), node.executor.usualPriority, 'onError').runAtOnce();
+    } catch (error) {
+      giveUp(error);
+    }
+  };
+}

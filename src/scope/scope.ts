@@ -1,0 +1,145 @@
+import { AsyncResource } from 'node:async_hooks';
+import { PolyrhythmError } from '../base/errors.js';
+import { invalidArgument } from '../base/options.js';
+import type { WaitOptions } from '../memory/waiting/options.js';
+import { setSubscriptionOwner } from '../sync/channels/subscription.js';
+import type { Clock } from '../time/clock.js';
+import { checkJob, Job, type JobCallback, type JobOptions } from './job.js';
+import { currentFrame, runIn } from './running/current.js';
+import { JobRun } from './running/job-run.js';
+import { createNode, type ChildScopeOptions, type ScopeOptions } from './scope-options.js';
+import { join } from './time/join.js';
+import { checkKey, type Token } from './token.js';
+import { cancel } from './tree/ending.js';
+import { hold, lookUp, ScopeNode } from './tree/node.js';
+import { addWaiter } from './tree/waiters.js';
+
+/** The owner of some async work. Scopes form a tree, and nothing in one outlives it. */
+export class Scope {
+  readonly #node: ScopeNode;
+
+  /** A root, even where another scope is current. */
+  constructor(options?: ScopeOptions) {
+    this.#node = options instanceof ScopeNode ? options : createNode(undefined, options);
+    this.#node.facade = this;
+  }
+
+  /** The scope of the job, clean-up or `run()` that led to this call, across any `await`, timer or callback. */
+  static current(): Scope | undefined {
+    const frame = currentFrame();
+    return frame && Scope.of(frame.scope);
+  }
+
+  /** @internal */
+  static of(node: ScopeNode): Scope {
+    return node.facade ?? new Scope(node as unknown as ScopeOptions);
+  }
+
+  get name(): string | undefined {
+    return this.#node.name;
+  }
+
+  get parent(): Scope | undefined {
+    return this.#node.parent && Scope.of(this.#node.parent);
+  }
+
+  /** Aborts when the scope is cancelled. */
+  get signal(): AbortSignal {
+    return this.#node.signal();
+  }
+
+  /** What `sleep`, `timeout` and `Pacer` go by here. */
+  get clock(): Clock {
+    return this.#node.executor.clock;
+  }
+
+  /** A scope that ends with this one, or before it. The child of a cancelled scope is cancelled too. */
+  child(options?: ChildScopeOptions): Scope {
+    return Scope.of(createNode(this.#node, options));
+  }
+
+  /** Queues a job. It starts once the code that is running has returned, by priority and then in turn. */
+  spawn<Result>(callback: JobCallback<Result>, options?: JobOptions): Job<Result> {
+    const node = this.#node;
+    const priority = checkJob('spawn()', node.executor, callback, options);
+    if (node.isAborted()) throw refusal(node, 'spawn()');
+    const run = new JobRun(node, callback, priority, options?.name);
+    if (!options?.paused) run.enqueue();
+    return Job.of(run);
+  }
+
+  /** Calls `callback` at once, with this as the current scope. It is no job: its result and error are the caller's. */
+  run<Result>(callback: () => Result): Result {
+    if (typeof callback !== 'function') throw invalidArgument('The callback of run()', callback, 'a function');
+    return runIn(this.#node, callback);
+  }
+
+  /** Sets a value for this scope and all below it. */
+  provide<Value>(key: Token<Value>, value: NoInfer<Value>): this;
+  provide(key: string | symbol, value: unknown): this;
+  provide(key: unknown, value: unknown): this {
+    checkKey('provide()', key);
+    (this.#node.values ??= new Map()).set(key, value);
+    return this;
+  }
+
+  /** The value from the nearest scope that provides `key`, this one included. */
+  consume<Value = unknown>(key: Token<Value> | string | symbol): Value | undefined {
+    checkKey('consume()', key);
+    return lookUp(this.#node, key) as Value | undefined;
+  }
+
+  /** Adds a clean-up, or something to dispose of. They run last in first out, once its jobs and children have ended. */
+  defer(cleanUp: (() => unknown) | Disposable | AsyncDisposable): void {
+    const node = this.#node;
+    const call = toCall(cleanUp);
+    if (node.isAborted() && node.state === 'ended') throw refusal(node, 'defer()');
+    hold(node);
+    (node.cleanUps ??= []).push({ call, context: new AsyncResource('polyrhythm') });
+  }
+
+  /**
+   * Resolves when no job is queued or running in it or below it, and leaves it open. After a failure it rejects, once
+   * the scope has ended. A wait that is aborted or times out cancels nothing.
+   */
+  join(options?: WaitOptions): Promise<void> {
+    return join(this.#node, options);
+  }
+
+  /** Aborts all work under it, and resolves after the clean-ups. Rejects with failures that nobody else has asked for. */
+  cancel(reason?: unknown): Promise<void> {
+    const node = this.#node;
+    if (!node.isAborted()) {
+      cancel(node, reason ?? new PolyrhythmError('ERR_CANCELLED', `The work of ${node.title} was cancelled.`));
+    }
+    return addWaiter(node, 'cancel').outcome;
+  }
+
+  /** Cancels it. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.cancel();
+  }
+}
+
+/** With the reason as its cause, so that a job that meets it counts as cancelled, not as failed. */
+function refusal({ title, reason: cause }: ScopeNode, call: string): PolyrhythmError {
+  const code = cause instanceof PolyrhythmError && cause.code === 'ERR_STOPPED' ? cause.code : 'ERR_CLOSED';
+  const message = `${call} was called on ${title} that has been cancelled. Use one that is still open.`;
+  return new PolyrhythmError(code, message, { cause });
+}
+
+function toCall(cleanUp: unknown): () => unknown {
+  if (typeof cleanUp === 'function') return cleanUp as () => unknown;
+  const dispose = Object(cleanUp)[Symbol.asyncDispose] ?? Object(cleanUp)[Symbol.dispose];
+  if (typeof dispose === 'function') return () => dispose.call(cleanUp);
+  throw invalidArgument('The argument of defer()', cleanUp, 'a function, or something that can be disposed of');
+}
+
+// Each call of a listener is a job, so the scope waits for it and takes its error.
+setSubscriptionOwner(() => {
+  const node = currentFrame()?.scope;
+  if (!node) return undefined;
+  const run = (call: () => unknown): void =>
+    new JobRun(node, call, node.executor.usualPriority, 'listener').runAtOnce();
+  return { signal: node.signal(), run };
+});

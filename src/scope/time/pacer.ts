@@ -1,0 +1,104 @@
+import { PolyrhythmError } from '../../base/errors.js';
+import { checkOptions, invalidArgument, wholeNumber } from '../../base/options.js';
+import { limitsOf, type WaitOptions } from '../../memory/waiting/options.js';
+import type { Cancellable } from '../../schedule/waits.js';
+import { toExact, type Duration, type ExactDuration } from '../../time/duration.js';
+import { currentFrame } from '../running/current.js';
+import { executorOn, type Executor } from '../running/executor.js';
+import { boundsHere, rejectingOnThrow, waitWithin } from './bounds.js';
+
+export interface PacerOptions {
+  /** How many turns may be taken at once, at the start or after a lull. 1 by default. */
+  burst?: number;
+}
+
+/** Turns that pass while its own timer is this late are made up, or no rate above the timer's could be held. */
+const LONGEST_MADE_UP_MS = 4;
+const MOST_WAITING = 1_000_000;
+
+/** Holds a loop to a rate. Turn k is due k periods after the first, so neither work nor late timers add up to drift. */
+export class Pacer {
+  readonly #period: ExactDuration;
+  readonly #burst: number;
+  readonly #waiting = new Set<() => void>();
+  /** That of the scope where it was made, or else where it is first used. */
+  #executor = currentFrame()?.scope.executor;
+  #alarm: Cancellable | undefined;
+  #origin = -Infinity;
+  #nextTurn = 0;
+  #oversleptMs = 0;
+
+  /** `rate` is a rate such as `'100Hz'`, or the period between turns. */
+  constructor(rate: Duration, options?: PacerOptions) {
+    checkOptions('new Pacer()', options, ['burst']);
+    this.#period = toExact('The rate of a Pacer', rate);
+    if (this.#period.numerator === 0) throw invalidArgument('The rate of a Pacer', rate, 'a period above 0');
+    this.#burst = wholeNumber('burst', options?.burst ?? 1, 1);
+  }
+
+  /** Resolves at the next turn. Waiters are served in order, and one that gives up uses no turn. */
+  wait(options?: WaitOptions): Promise<void> {
+    return rejectingOnThrow(() => {
+      const bounds = boundsHere('Pacer.wait()', limitsOf('Pacer.wait()', options), this.#bound());
+      if (this.tryWait()) return this.#afterOtherWork();
+      if (this.#waiting.size >= MOST_WAITING) {
+        throw new PolyrhythmError(
+          'ERR_QUEUE_FULL',
+          `A Pacer has ${MOST_WAITING} waiters. Await some before adding more.`,
+        );
+      }
+      return waitWithin(bounds, (done) => {
+        if (this.#waiting.add(done).size === 1) this.#aim();
+        return () => void (this.#waiting.delete(done) && this.#waiting.size === 0 && this.#alarm!.cancel());
+      });
+    });
+  }
+
+  /** Takes a turn if one is due and nobody waits for it. */
+  tryWait(): boolean {
+    return this.#waiting.size === 0 && this.#take(this.#bound().clock.now());
+  }
+
+  /** Yields at each turn, until the loop is left or its job is cancelled. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<void, never, void> {
+    for (;;) yield await this.wait();
+  }
+
+  #bound(): Executor {
+    return (this.#executor ??= currentFrame()?.scope.executor ?? executorOn());
+  }
+
+  /** Through the queue, so that a loop that cannot keep up still lets the event loop turn. */
+  #afterOtherWork(): Promise<void> {
+    const { queue, usualPriority } = this.#bound();
+    return new Promise((run) => queue.push({ next: undefined, run }, currentFrame()?.priority ?? usualPriority));
+  }
+
+  #timeOf(turn: number): number {
+    return this.#origin + (turn * this.#period.numerator) / this.#period.denominator;
+  }
+
+  #take(now: number): boolean {
+    if (now < this.#timeOf(this.#nextTurn)) return false;
+    if (now - this.#oversleptMs >= this.#timeOf(this.#nextTurn + this.#burst)) {
+      // More than a burst behind: a new grid, on which just a burst is due.
+      [this.#origin, this.#nextTurn, this.#oversleptMs] = [now, 1 - this.#burst, 0];
+    }
+    this.#nextTurn++;
+    return true;
+  }
+
+  #aim(): void {
+    const executor = this.#bound();
+    const at = this.#timeOf(this.#nextTurn);
+    this.#alarm = executor.setAlarm(at, () => {
+      const now = Math.max(executor.clock.now(), at);
+      this.#oversleptMs = Math.min(now - at, LONGEST_MADE_UP_MS);
+      for (const done of this.#waiting) {
+        if (!this.#take(now)) return this.#aim();
+        this.#waiting.delete(done);
+        done();
+      }
+    });
+  }
+}

@@ -1,0 +1,58 @@
+import { setMaxListeners } from 'node:events';
+
+/** A wait that ends when its owner is cancelled. Far cheaper than a listener on a signal. */
+export class Watch {
+  constructor(
+    public owner: Abortable,
+    readonly fire: (reason: unknown) => void,
+  ) {}
+
+  cancel(): void {
+    this.owner.unwatch(this);
+  }
+}
+
+/** What scopes and jobs share. A signal costs more than all the rest of a job, so it is made on first use. */
+export class Abortable {
+  /** Why it was cancelled, which is never `undefined`. */
+  reason: unknown;
+  protected controller: AbortController | undefined;
+  protected watches: Set<Watch> | undefined;
+
+  isAborted(): boolean {
+    return this.reason !== undefined;
+  }
+
+  signal(): AbortSignal {
+    if (!this.controller) {
+      this.controller = new AbortController();
+      if (this.isAborted()) this.controller.abort(this.reason);
+      else setMaxListeners(0, this.controller.signal);
+    }
+    return this.controller.signal;
+  }
+
+  /** It has not been aborted. */
+  watch(fire: (reason: unknown) => void): Watch {
+    const watch = new Watch(this, fire);
+    this.adopt(watch);
+    return watch;
+  }
+
+  adopt(watch: Watch): void {
+    watch.owner = this;
+    (this.watches ??= new Set()).add(watch);
+  }
+
+  unwatch(watch: Watch): void {
+    this.watches?.delete(watch);
+  }
+
+  /** Runs the user's listeners, so it comes only when every `reason` that must be set has been. */
+  announceAbort(): void {
+    const { watches } = this;
+    this.watches = undefined;
+    if (watches) for (const watch of watches) watch.fire(this.reason);
+    this.controller?.abort(this.reason);
+  }
+}

@@ -1,0 +1,111 @@
+/** How a scope ends: cancellation goes down the tree at once, and clean-ups and failures then come up it. */
+import { show } from '../../base/errors.js';
+import { isThenable } from '../../schedule/running/reports.js';
+import { runIn } from '../running/current.js';
+import type { Abortable } from './abortable.js';
+import { Failure } from './failure.js';
+import { beginWork, endWork, hold, type ScopeNode } from './node.js';
+import { printUnlessSeen } from './unseen.js';
+
+/** A stack, so that of two children the younger cleans up first. */
+const toReview: ScopeNode[] = [];
+let isReviewDue = false;
+
+export function cancel(top: ScopeNode, reason: unknown): void {
+  if (top.isAborted()) return;
+  hold(top);
+  const aborted: Abortable[] = [];
+  const stack = [top];
+  for (let node; (node = stack.pop());) {
+    if (node.state !== 'open') continue;
+    node.state = 'cancelling';
+    node.reason = reason;
+    node.forgetSignal?.();
+    beginWork(node);
+    aborted.push(node);
+    if (node.jobs) for (const job of node.jobs) if (job.abort(reason)) aborted.push(job);
+    if (node.children?.size) for (const child of youngestFirst(node.children)) stack.push(child);
+    else reviewSoon(node);
+  }
+  for (const each of aborted) each.announceAbort();
+}
+
+export function fail(node: ScopeNode, failure: Failure): void {
+  if (node.handle) node.handle(failure);
+  else failUnhandled(node, failure);
+}
+
+export function failUnhandled(node: ScopeNode, failure: Failure): void {
+  const isOpen = !node.isAborted();
+  if (node.state === 'ended') return printUnlessSeen(failure);
+  (node.failures ??= []).push(failure);
+  if (isOpen) cancel(node, failure.reason);
+}
+
+/** Looks again at a scope that may have nothing left to wait for. In a microtask, so never under the user's code. */
+export function reviewSoon(node: ScopeNode): void {
+  toReview.push(node);
+  if (isReviewDue) return;
+  isReviewDue = true;
+  void Promise.resolve().then(reviewAll);
+}
+
+/** Names the jobs and clean-ups that have not ended. */
+export function describeRunning(top: ScopeNode): string[] {
+  const names = new Set<string>();
+  const stack = [top];
+  for (let node; (node = stack.pop());) {
+    if (node.state === 'cleaning') names.add(`a clean-up of ${node.title}`);
+    for (const { name } of node.jobs ?? []) names.add(`${name ? `job ${show(name)}` : 'a job'} of ${node.title}`);
+    for (const child of node.children ?? []) stack.push(child);
+  }
+  return [...names];
+}
+
+function youngestFirst(children: Set<ScopeNode>): Iterable<ScopeNode> {
+  return children.size === 1 ? children : [...children].sort((a, b) => b.sequence - a.sequence);
+}
+
+function reviewAll(): void {
+  for (let node; (node = toReview.pop());) {
+    while (node.state === 'cancelling' && !node.hasMembers) {
+      if (node.cleanUps?.length) cleanUp(node);
+      else end(node);
+    }
+    if (!node.isHeld || node.needsHolding) continue;
+    node.isHeld = false;
+    node.parent!.children!.delete(node);
+    toReview.push(node.parent!);
+  }
+  isReviewDue = false;
+}
+
+function cleanUp(node: ScopeNode): void {
+  const { call, context } = node.cleanUps!.pop()!;
+  const onError = (error: unknown): void => fail(node, new Failure(error));
+  try {
+    const result = context.runInAsyncScope(runIn, undefined, { scope: node, owner: undefined }, call);
+    if (!isThenable(result)) return;
+    const settled = Promise.resolve(result).then(undefined, onError);
+    node.state = 'cleaning';
+    void settled.then(() => {
+      node.state = 'cancelling';
+      reviewSoon(node);
+    });
+  } catch (error) {
+    onError(error);
+  }
+}
+
+function end(node: ScopeNode): void {
+  const { failures, parent } = node;
+  node.state = 'ended';
+  node.cleanUps = node.children = node.jobs = undefined;
+  if (!failures) return endWork(node);
+  const climbing = parent && !node.waiters?.size ? failures.filter((failure) => !failure.isClaimed) : [];
+  const staying = climbing.length > 0 ? failures.filter((failure) => failure.isClaimed) : failures;
+  // Before the parent can look idle to those who wait for it.
+  if (climbing.length > 0) fail(parent!, Failure.combine(climbing));
+  endWork(node);
+  staying.forEach(printUnlessSeen);
+}
