@@ -62,7 +62,7 @@ export function wouldCauseMisses(engine: Engine, periodMs: number): boolean {
 
 function liveDemands({ table }: Engine): Demand[] {
   const demands: Demand[] = [];
-  for (let slot = 0; slot < table.used; slot++) if (table.tasks[slot]) demands.push(demandOf(table, slot));
+  for (let slot = 0; slot < table.used; slot++) if (table.task(slot)) demands.push(demandOf(table, slot));
   return demands;
 }
 
@@ -73,7 +73,7 @@ function problemWith({ table, settings }: Engine, demands: readonly Demand[]): s
   for (const demand of demands) {
     const waitMs = longestWaitMs(demand, lanes[demand.priority], demands);
     if (waitMs <= demand.windowMs + ROUNDING_MS) continue;
-    const who = demand === demands[0] ? 'it' : show(table.tasks[demand.slot!]!.name);
+    const who = demand === demands[0] ? 'it' : show(table.task(demand.slot!)!.name);
     return `${who} could wait ${formatMs(waitMs)} for other callbacks, and has a window of ${formatMs(demand.windowMs)}`;
   }
   return undefined;

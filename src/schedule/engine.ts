@@ -35,7 +35,11 @@ export class Engine {
   /** During a poll, the last reading of the clock. The end of one run serves as the start of the next. */
   now = 0.5;
   /** The most urgent priority that any task has had. Nothing can overtake a tick that has it. */
-  topPriority = Infinity;
+  topPriority = 255;
+  /** And the least urgent. */
+  bottomPriority = 0;
+  /** Whether any task has had a function for its priority. */
+  asksPriorities = false;
   /** Whether anyone listened to `polyrhythm:run` when the poll began. */
   isTraced = false;
   /** The other schedulers that it lines its wake-ups up with. */

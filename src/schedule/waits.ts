@@ -58,7 +58,7 @@ export async function drain(engine: Engine, options: DrainOptions | undefined): 
 export async function halt(engine: Engine): Promise<void> {
   const { table } = engine;
   engine.stopped = true;
-  for (let slot = table.used - 1; slot >= 0; slot--) table.tasks[slot]?.cancel();
+  for (let slot = table.used - 1; slot >= 0; slot--) table.task(slot)?.cancel();
   engine.wall.setListening(false);
   // The caller may be a callback, whose own promise is known only once it has returned.
   await undefined;

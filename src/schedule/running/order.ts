@@ -7,7 +7,7 @@ const enum Sorting {
   /** Up to here, insertion alone is quickest. */
   Few = 24,
   /** Insertion after dealing is given up at this many moves for each slot. */
-  MostMoves = 8,
+  MostMoves = 12,
   Levels = 256,
 }
 
@@ -15,78 +15,104 @@ const enum Sorting {
  * Due slots, and their order: by priority, then by the end of the window, then by the order of adding.
  *
  * A sort by comparisons would cost more than the runs themselves. So the slots are dealt into about as many buckets as
- * there are slots, which leaves them nearly sorted, and insertion does the rest.
+ * there are slots, which leaves them nearly sorted, and insertion does the rest. Each loop has a function to itself,
+ * because V8 throws a loop's compiled code away when it reaches a line behind it that has never run.
  */
 export class Batch extends SlotList {
   /** In step with the slots, once they are sorted. */
   ranks = new Uint8Array(0);
-  #closes = new Float64Array(0);
-  #dealt = { slots: new Int32Array(0), ranks: new Uint8Array(0), closes: new Float64Array(0) };
-  #buckets = new Int32Array(0);
+  closes = new Float64Array(0);
+  #spare = { items: new Int32Array(0), ranks: new Uint8Array(0), closes: new Float64Array(0) };
+  #places = new Int32Array(0);
   #starts = new Int32Array(0);
+  #firstClose = Infinity;
+  #lastClose = Infinity;
+  #firstRank = 0;
+  #lastRank = 0;
 
   sort(engine: Engine, now: number): void {
-    const { table } = engine;
+    const { length } = this;
     if (this.ranks.length !== this.items.length) this.#resize(this.items.length);
-    const { items, ranks, length } = this;
-    const closes = this.#closes;
-    for (let i = 0; i < length; i++) {
-      ranks[i] = rankOf(engine, items[i], now);
-      closes[i] = table.index.close(items[i]);
-    }
+    this.#readKeys(engine, now);
     if (length > Sorting.Few) this.#deal();
-    if (length > 1 && !this.#insert(table, Math.max(length, Sorting.Few) * Sorting.MostMoves)) this.#compareAll(table);
+    if (length > 1 && this.#insert(engine.table, length * Sorting.MostMoves) < 0) this.#compareAll(engine.table);
   }
 
-  #resize(capacity: number): void {
-    [this.ranks, this.#closes] = [new Uint8Array(capacity), new Float64Array(capacity)];
-    this.#dealt = {
-      slots: new Int32Array(capacity),
-      ranks: new Uint8Array(capacity),
-      closes: new Float64Array(capacity),
-    };
-    [this.#buckets, this.#starts] = [new Int32Array(capacity), new Int32Array(capacity + Sorting.Levels + 1)];
+  #resize(size: number): void {
+    [this.ranks, this.closes] = [new Uint8Array(size), new Float64Array(size)];
+    this.#spare = { items: new Int32Array(size), ranks: new Uint8Array(size), closes: new Float64Array(size) };
+    [this.#places, this.#starts] = [new Int32Array(size), new Int32Array(size + Sorting.Levels + 1)];
+  }
+
+  #readKeys(engine: Engine, now: number): void {
+    const { items, ranks, closes, length } = this;
+    const { index } = engine.table;
+    // Where all have one priority, that saves a cache miss for each slot.
+    const areAlike = engine.topPriority === engine.bottomPriority && engine.settings.agingMs === Infinity;
+    for (let i = 0; i < length; i++) {
+      ranks[i] = areAlike ? engine.topPriority : rankOf(engine, items[i], now);
+      closes[i] = index.close(items[i]);
+    }
   }
 
   #deal(): void {
-    const { ranks, length } = this;
-    const [closes, buckets] = [this.#closes, this.#buckets];
-    let [firstClose, lastClose, firstRank, lastRank] = [closes[0], closes[0], ranks[0], ranks[0]];
+    this.#findRange();
+    const rankCount = this.#lastRank - this.#firstRank + 1;
+    const perRank = Math.ceil(this.length / rankCount);
+    const spanMs = this.#lastClose - this.#firstClose;
+    this.#starts.fill(0, 0, perRank * rankCount + 1);
+    this.#countBuckets(perRank, spanMs > 0 ? (perRank - 1) / spanMs : 0);
+    addUp(this.#starts, perRank * rankCount);
+    this.#placeInBuckets();
+    this.#move();
+  }
+
+  #findRange(): void {
+    const { ranks, closes, length } = this;
+    this.#firstClose = this.#lastClose = closes[0];
+    this.#firstRank = this.#lastRank = ranks[0];
     for (let i = 1; i < length; i++) {
-      if (closes[i] < firstClose) firstClose = closes[i];
-      if (closes[i] > lastClose) lastClose = closes[i];
-      if (ranks[i] < firstRank) firstRank = ranks[i];
-      if (ranks[i] > lastRank) lastRank = ranks[i];
+      if (closes[i] < this.#firstClose) this.#firstClose = closes[i];
+      if (closes[i] > this.#lastClose) this.#lastClose = closes[i];
+      if (ranks[i] < this.#firstRank) this.#firstRank = ranks[i];
+      if (ranks[i] > this.#lastRank) this.#lastRank = ranks[i];
     }
-    const perRank = Math.ceil(length / (lastRank - firstRank + 1));
-    const perMs = lastClose > firstClose ? (perRank - 1) / (lastClose - firstClose) : 0;
-    const count = perRank * (lastRank - firstRank + 1);
-    const starts = this.#starts.fill(0, 0, count + 1);
-    for (let i = 0; i < length; i++) {
-      buckets[i] = (ranks[i] - firstRank) * perRank + (((closes[i] - firstClose) * perMs) | 0);
-      starts[buckets[i] + 1]++;
-    }
-    for (let bucket = 1; bucket < count; bucket++) starts[bucket] += starts[bucket - 1];
-    for (let i = 0; i < length; i++) buckets[i] = starts[buckets[i]]++;
-    this.#moveTo(buckets);
   }
 
-  #moveTo(places: Int32Array): void {
-    const { items, ranks, length } = this;
-    const [closes, dealt] = [this.#closes, this.#dealt];
+  #countBuckets(perRank: number, perMs: number): void {
+    const { ranks, closes, length } = this;
+    const places = this.#places;
+    const starts = this.#starts;
     for (let i = 0; i < length; i++) {
-      dealt.slots[places[i]] = items[i];
-      dealt.ranks[places[i]] = ranks[i];
-      dealt.closes[places[i]] = closes[i];
+      places[i] = (ranks[i] - this.#firstRank) * perRank + (((closes[i] - this.#firstClose) * perMs) | 0);
+      starts[places[i] + 1]++;
     }
-    [this.items, this.ranks, this.#closes] = [dealt.slots, dealt.ranks, dealt.closes];
-    this.#dealt = { slots: items, ranks, closes };
   }
 
-  /** Whether it got through within `moves`. */
-  #insert(table: TaskTable, moves: number): boolean {
-    const { items, ranks, length } = this;
-    const closes = this.#closes;
+  #placeInBuckets(): void {
+    const places = this.#places;
+    const starts = this.#starts;
+    for (let i = 0; i < this.length; i++) places[i] = starts[places[i]]++;
+  }
+
+  #move(): void {
+    const from = { items: this.items, ranks: this.ranks, closes: this.closes };
+    const { items, ranks, closes } = this.#spare;
+    const places = this.#places;
+    this.items = items;
+    this.ranks = ranks;
+    this.closes = closes;
+    this.#spare = from;
+    for (let i = 0; i < this.length; i++) {
+      items[places[i]] = from.items[i];
+      ranks[places[i]] = from.ranks[i];
+      closes[places[i]] = from.closes[i];
+    }
+  }
+
+  /** Gives how many of `moves` are left, which is below 0 if it gave up. */
+  #insert(table: TaskTable, moves: number): number {
+    const { items, ranks, closes, length } = this;
     for (let i = 1; i < length && moves >= 0; i++) {
       const slot = items[i];
       const rank = ranks[i];
@@ -103,19 +129,22 @@ export class Batch extends SlotList {
       closes[to] = close;
       moves -= i - to;
     }
-    return moves >= 0;
+    return moves;
   }
 
   #compareAll(table: TaskTable): void {
-    const { items, ranks, length } = this;
-    const [closes, places] = [this.#closes, this.#buckets];
+    const { items, ranks, closes, length } = this;
     Array.from({ length }, (_, i) => i)
       .sort((a, b) => ranks[a] - ranks[b] || closes[a] - closes[b] || bySequence(table, items[a], items[b]))
-      .forEach((from, place) => (places[from] = place));
-    this.#moveTo(places);
+      .forEach((from, place) => (this.#places[from] = place));
+    this.#move();
   }
 }
 
 export function bySequence(table: TaskTable, a: number, b: number): number {
   return table.get(a, Field.Sequence) - table.get(b, Field.Sequence);
+}
+
+function addUp(counts: Int32Array, length: number): void {
+  for (let i = 1; i < length; i++) counts[i] += counts[i - 1];
 }

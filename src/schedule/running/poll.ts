@@ -3,14 +3,17 @@ import type { Engine } from '../engine.js';
 import { highCostMs } from '../table/cost.js';
 import { SlotList } from '../table/due-index.js';
 import { Field, Flag } from '../table/task-table.js';
-import { RunTick } from '../tasks/tick.js';
-import { gridTime, nextIdeal } from '../tasks/timeline.js';
+import { nextIdeal } from '../tasks/timeline.js';
 import { serve } from './dependencies.js';
 import { askPriority, rankOf } from './priority.js';
-import { countTick, invoke } from './runs.js';
+import { runPlain } from './runs.js';
 
 /** Looking for a more urgent tick costs time for each slot of the batch, so a large batch looks less often. */
 const LOOK_EVERY_MS_PER_SLOT = 0.0001;
+
+const enum Ahead {
+  Slots = 64,
+}
 
 const dueMeanwhile = new SlotList();
 
@@ -42,47 +45,44 @@ function runsOf(cells: Float64Array): number {
 }
 
 function runBatch(engine: Engine, time: number, mayYield: boolean, arrive?: () => void): void {
-  const { table, batch } = engine;
-  const { index, added } = table;
-  index.collect(time, batch);
-  if (engine.topPriority <= 0) askPriorities(engine);
+  const { table, batch, now: start } = engine;
+  table.index.collect(time, batch);
+  if (engine.asksPriorities) askPriorities(engine);
   batch.sort(engine, time);
-  const { items, ranks, length } = batch;
-  const isPlain = !engine.settings.adaptive;
-  const lookEveryMs = mayYield ? length * LOOK_EVERY_MS_PER_SLOT : Infinity;
-  let lookAt = time + lookEveryMs;
   arrive?.();
-  engine.now = engine.clock.now();
-  for (let i = 0; i < length; i++) {
-    const slot = items[i];
-    // An earlier callback may have moved or removed the task, or put a new one in its slot.
-    if (index.open(slot) > time || table.get(slot, Field.Sequence) >= added) continue;
-    if (i > 0 && engine.now >= lookAt && (ranks[i] > engine.topPriority || engine.settings.agingMs < Infinity)) {
-      if (isOvertaken(engine, slot, ranks[i])) return;
-      lookAt = engine.now + lookEveryMs;
-    }
-    if (isPlain && !(table.flags(slot) & Flag.Special) && engine.now <= index.close(slot)) runPlain(engine, slot);
-    else serve(engine, table.tasks[slot]!, time);
-  }
+  const readyAt = (engine.now = engine.clock.now());
+  const slackMs = runInOrder(engine, time, mayYield ? batch.length * LOOK_EVERY_MS_PER_SLOT : Infinity);
+  engine.driver.plan.learn(batch.length, start, readyAt - start, slackMs);
 }
 
-/** The usual case, which touches nothing but the table: a periodic task without details, on time. */
-function runPlain(engine: Engine, slot: number): void {
-  const { table } = engine;
-  const { fields } = table;
-  const at = slot * Field.Count;
-  const k = fields[at + Field.Next]++;
-  const following = gridTime(fields, slot, k + 1);
-  const task = table.tasks[slot]!;
-  table.index.set(slot, following - fields[at + Field.Before], following + fields[at + Field.After]);
-  countTick(engine, slot, true);
-  invoke(engine, slot, task, new RunTick(task, k, gridTime(fields, slot, k), engine.now, 'on-time'), undefined);
+/** Gives the least time that any run had left in its window. */
+function runInOrder(engine: Engine, time: number, lookEveryMs: number): number {
+  const { table, settings } = engine;
+  const { index, added } = table;
+  const { items, ranks, length } = engine.batch;
+  let lookAt = time + lookEveryMs;
+  let leastSlackMs = Infinity;
+  for (let i = 0; i < length; i++) {
+    if (i % Ahead.Slots === 0 && length > Ahead.Slots) table.prefetch(items, i, Math.min(i + Ahead.Slots, length));
+    const slot = items[i];
+    // An earlier callback may have moved or removed the task, or put a new one in its slot.
+    if (index.open(slot) > time || (table.added !== added && table.get(slot, Field.Sequence) >= added)) continue;
+    if (i > 0 && engine.now >= lookAt && (ranks[i] > engine.topPriority || settings.agingMs < Infinity)) {
+      if (isOvertaken(engine, slot, ranks[i])) break;
+      lookAt = engine.now + lookEveryMs;
+    }
+    const slackMs = index.close(slot) - engine.now;
+    if (slackMs < leastSlackMs) leastSlackMs = slackMs;
+    if (slackMs >= 0 && !(table.flags(slot) & Flag.Special) && !settings.adaptive) runPlain(engine, slot);
+    else serve(engine, table.task(slot)!, time);
+  }
+  return leastSlackMs;
 }
 
 function askPriorities(engine: Engine): void {
   const { table, batch } = engine;
   for (let i = 0; i < batch.length; i++) {
-    if (table.flags(batch.items[i]) & Flag.Special) askPriority(engine, table.tasks[batch.items[i]]!);
+    if (table.flags(batch.items[i]) & Flag.Special) askPriority(engine, table.task(batch.items[i])!);
   }
 }
 

@@ -27,6 +27,7 @@ export function usualPriority({ priorityLevels }: Settings): number {
 export function setPriority(engine: Engine, task: Task, priority: number | ((context: unknown) => number)): void {
   if (typeof priority === 'function') {
     rankingOf(engine, task).ask = priority;
+    engine.asksPriorities = true;
     engine.topPriority = 0;
     return;
   }
@@ -69,5 +70,6 @@ function rankingOf({ table }: Engine, task: Task): Ranking {
 
 function store(engine: Engine, task: Task, priority: number): void {
   engine.table.setFlags(task.slot, Flag.Priority, Math.max(priority, 0));
-  engine.topPriority = Math.min(engine.topPriority, priority);
+  engine.topPriority = Math.min(engine.topPriority, Math.max(priority, 0));
+  engine.bottomPriority = Math.max(engine.bottomPriority, priority);
 }

@@ -7,12 +7,13 @@ import type { Engine } from '../engine.js';
 import { record } from '../histogram.js';
 import { SHORTEST_PERIOD_MS } from '../scheduler-options.js';
 import { learnCost } from '../table/cost.js';
-import { Field, Word } from '../table/task-table.js';
+import { Field, Flag, Word } from '../table/task-table.js';
 import type { Details } from '../tasks/details.js';
 import { finish, releaseIfFinished } from '../tasks/life-cycle.js';
 import type { TaskCallback } from '../tasks/task-options.js';
 import type { Task } from '../tasks/task.js';
 import { RunTick, type Timing } from '../tasks/tick.js';
+import { gridTime } from '../tasks/timeline.js';
 import { noteOutcome, releaseWaiters, type Wait } from './dependencies.js';
 import { activityOf, dropQueued, resumeQueued } from './overlap.js';
 import { adapt } from './priority.js';
@@ -42,27 +43,57 @@ export function startRun(engine: Engine, task: Task, index: number, ideal: numbe
   if (details?.runsLeft === 0) dropQueued(engine, task, false);
 }
 
-export function countTick({ table, cells }: Engine, slot: number, isOnTime: boolean): void {
+/** The usual case: a periodic task without details, on time. */
+export function runPlain(engine: Engine, slot: number): void {
+  const { table, now } = engine;
+  const { fields } = table;
+  const at = slot * Field.Count;
+  const k = fields[at + Field.Next]++;
+  const ideal = gridTime(fields, slot, k);
+  const following = gridTime(fields, slot, k + 1);
+  table.index.set(slot, following - fields[at + Field.Before], following + fields[at + Field.After]);
+  countTick(engine, slot, true);
+  const task = table.task(slot)!;
+  if (!(table.flags(slot) & Flag.Blind) || engine.isTraced) {
+    return invoke(engine, slot, task, new RunTick(task, k, ideal, now, 'on-time'), undefined);
+  }
+  const sequence = fields[at + Field.Sequence];
+  try {
+    const result = (table.callback(slot) as () => unknown)();
+    if (isThenable(result)) follow(engine, { task, tick: new RunTick(task, k, ideal, now, 'on-time') }, result);
+  } catch (error) {
+    reportError(engine, task, error);
+  }
+  record(engine.cells, Cell.Lateness, now - ideal);
+  endCall(engine, slot, sequence, task, now);
+}
+
+function countTick({ table, cells }: Engine, slot: number, isOnTime: boolean): void {
   table.fields[slot * Field.Count + (isOnTime ? Field.OnTime : Field.Late)]++;
   table.words[slot * Word.Count + Word.ConsecutiveMisses] = 0;
   cells[isOnTime ? Cell.OnTime : Cell.Late]++;
 }
 
-/** Calls the callback, and moves `engine.now` to the moment that it returned. */
-export function invoke(engine: Engine, slot: number, task: Task, tick: RunTick, details: Details | undefined): void {
-  const { table, cells } = engine;
-  const callback = table.callbacks[slot]!;
+function invoke(engine: Engine, slot: number, task: Task, tick: RunTick, details: Details | undefined): void {
+  const { actual, drift, timing } = tick;
+  const sequence = engine.table.get(slot, Field.Sequence);
+  const callback = engine.table.callback(slot);
   try {
     const isWrapped = details?.context !== undefined || engine.isTraced;
     const result = isWrapped ? callWrapped(engine, task, callback, tick) : callback(tick, engine.settings.context);
-    if (result !== undefined && isThenable(result)) follow(engine, { task, tick }, result);
+    if (isThenable(result)) follow(engine, { task, tick }, result);
   } catch (error) {
     fail(engine, task, tick, error);
   }
-  const ms = (engine.now = engine.clock.now()) - tick.actual;
-  if (tick.timing !== 'early') record(cells, Cell.Lateness, tick.drift);
-  record(cells, Cell.RunTime, ms);
-  if (table.tasks[slot] === task) learnCost(table, slot, ms);
+  if (timing !== 'early') record(engine.cells, Cell.Lateness, drift);
+  endCall(engine, slot, sequence, task, actual);
+}
+
+/** Moves `engine.now` to the moment that the callback returned. By then the slot may hold another task, or none. */
+function endCall(engine: Engine, slot: number, sequence: number, task: Task, start: number): void {
+  const ms = (engine.now = engine.clock.now()) - start;
+  record(engine.cells, Cell.RunTime, ms);
+  if (engine.table.get(slot, Field.Sequence) === sequence) learnCost(engine.table, slot, ms);
   if (ms > (engine.settings.slowAfterMs ?? SHORTEST_PERIOD_MS)) reportIfSlow(engine, task, ms);
 }
 

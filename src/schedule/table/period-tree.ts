@@ -31,7 +31,7 @@ export class PeriodTree {
   }
 
   add(slot: number): void {
-    while (slot >= Fan.Out ** this.#levels.length) this.#levels.push([this.divisorNs]);
+    while (slot >> (Fan.Shift * this.#levels.length) > 0) this.#levels.push([this.divisorNs]);
     const periodNs = this.#periodNsOf(slot);
     let node = slot;
     for (const level of this.#levels) {

@@ -42,6 +42,8 @@ export const enum Flag {
   PolicyShift = 13,
   /** Four bits: how each side of the window was given. */
   WindowShift = 15,
+  /** Its callback has no way to see a tick, so none is made for it. */
+  Blind = 1 << 19,
 }
 
 export const enum Phase {
@@ -67,12 +69,13 @@ export class TaskTable {
   words = new Int32Array(0);
   floats = new Float32Array(0);
   readonly index: DueIndex;
-  tasks: (Task | undefined)[] = [];
-  callbacks: (TaskCallback<unknown> | undefined)[] = [];
   /** Slots from here on have never been used. */
   used = 0;
   /** The sequence of the next task. */
-  added = 0;
+  added = 1;
+  prefetched = 0;
+  /** Each slot's task and callback, side by side to share a cache line. */
+  #objects: (Task | TaskCallback<unknown> | undefined)[] = [];
   #generations = new Int32Array(0);
   readonly #free: number[] = [];
 
@@ -93,9 +96,22 @@ export class TaskTable {
     const fields = this.fields;
     for (let at = slot * Field.Count, end = at + Field.Count; at < end; at++) fields[at] = 0;
     this.setPhase(slot, Phase.Free);
-    this.tasks[slot] = this.callbacks[slot] = undefined;
+    this.#objects[2 * slot] = this.#objects[2 * slot + 1] = undefined;
     // A slot that has run out of generations is retired, so that no id ever comes back.
     if (++this.#generations[slot] < GENERATIONS) this.#free.push(slot);
+  }
+
+  occupy(slot: number, task: Task, callback: TaskCallback<unknown>): void {
+    this.#objects[2 * slot] = task;
+    this.#objects[2 * slot + 1] = callback;
+  }
+
+  task(slot: number): Task | undefined {
+    return this.#objects[2 * slot] as Task | undefined;
+  }
+
+  callback(slot: number): TaskCallback<unknown> {
+    return this.#objects[2 * slot + 1] as TaskCallback<unknown>;
   }
 
   idOf(slot: number): number {
@@ -104,7 +120,7 @@ export class TaskTable {
 
   find(id: number): Task | undefined {
     const slot = (id - 1) % SLOTS;
-    return this.idOf(slot) === id ? this.tasks[slot] : undefined;
+    return this.idOf(slot) === id ? this.task(slot) : undefined;
   }
 
   get(slot: number, field: Field): number {
@@ -141,6 +157,21 @@ export class TaskTable {
     return numerator === 0 ? 0 : numerator / this.get(slot, Field.PeriodDenominator);
   }
 
+  /**
+   * Reads what the runs of some slots will need, so that their cache misses overlap instead of following each other.
+   * The sum means nothing, but if it were not kept the compiler would drop the reads.
+   */
+  prefetch(slots: Int32Array, from: number, to: number): void {
+    const { words, index } = this;
+    let sum = 0;
+    for (let i = from; i < to; i++) {
+      const slot = slots[i];
+      sum ^= words[slot * Word.Count] ^ words[slot * Word.Count + Word.Count - 1];
+      sum ^= +(index.open(slot) > 0) ^ +(typeof this.callback(slot) === 'function');
+    }
+    this.prefetched = sum;
+  }
+
   #grow(): void {
     const capacity = Math.ceil((this.used * GROWTH + 1) / Block.Nodes) * Block.Nodes;
     const [fields, generations] = [new Float64Array(capacity * Field.Count), new Int32Array(capacity)];
@@ -150,7 +181,6 @@ export class TaskTable {
     [this.fields, this.#generations] = [fields, generations];
     [this.words, this.floats] = [new Int32Array(fields.buffer), new Float32Array(fields.buffer)];
     // `concat` allocates exactly, where `push` would add half as much again.
-    const spare = new Array<undefined>(capacity - this.used).fill(undefined);
-    [this.tasks, this.callbacks] = [this.tasks.concat(spare), this.callbacks.concat(spare)];
+    this.#objects = this.#objects.concat(new Array<undefined>(2 * (capacity - this.used)).fill(undefined));
   }
 }

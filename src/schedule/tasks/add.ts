@@ -25,6 +25,8 @@ export interface When {
 
 const NO_PERIOD: ExactDuration = { numerator: 0, denominator: 1 };
 const NO_OPTIONS = {};
+/** Unlike a `length` of 0, this rules out rest parameters, defaults and `arguments`. */
+const WITHOUT_PARAMETERS = /^(?:async ?)?\(\) ?=>/;
 
 /** Checks everything first, so that a refusal changes nothing. */
 export function addTask(engine: Engine, when: When, callback: unknown, options: object = NO_OPTIONS): Task {
@@ -50,11 +52,13 @@ export function addTask(engine: Engine, when: When, callback: unknown, options: 
   }
 
   const slot = table.take();
-  const task = (table.tasks[slot] = new Task(engine, slot));
-  table.callbacks[slot] = callback as TaskCallback<unknown>;
+  const task = new Task(engine, slot);
+  table.occupy(slot, task, callback as TaskCallback<unknown>);
   table.set(slot, Field.Origin, origin);
   table.set(slot, Field.Next, rules.immediate ? 0 : 1);
   if (periodMs === 0) table.setFlags(slot, Flag.Special, Flag.Special);
+  else if (WITHOUT_PARAMETERS.test(Function.prototype.toString.call(callback)))
+    table.setFlags(slot, Flag.Blind, Flag.Blind);
   storePeriod(table, slot, period);
   storeWindow(table, slot, own, window);
   setPriority(engine, task, priority);

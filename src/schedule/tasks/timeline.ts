@@ -8,7 +8,7 @@ import type { Details } from './details.js';
 export const ROUNDING_MS = 1e-5;
 
 export function detailsAt(table: TaskTable, slot: number): Details | undefined {
-  return table.flags(slot) & Flag.Special ? table.tasks[slot]!.details : undefined;
+  return table.flags(slot) & Flag.Special ? table.task(slot)!.details : undefined;
 }
 
 export function gridTime(fields: Float64Array, slot: number, k: number): number {
@@ -19,7 +19,7 @@ export function gridTime(fields: Float64Array, slot: number, k: number): number 
 /** `Infinity` for a tick past the last. */
 export function idealOf(table: TaskTable, slot: number, k: number): number {
   if (!(table.flags(slot) & Flag.Special)) return gridTime(table.fields, slot, k);
-  const { details } = table.tasks[slot]!;
+  const { details } = table.task(slot)!;
   if (k === 0 && details?.immediateAt !== undefined) return details.immediateAt;
   const jitterMs = details?.jitter ? details.jitter.ms * scatter(details.jitter.seed + k) : 0;
   if (details?.calendar) return details.calendar.idealOf(k) + jitterMs;
@@ -76,7 +76,7 @@ export function originFor(engine: Engine, periodMs: number, wallPhaseMs: number 
 /** Starts a new grid. Its ticks count from 1 again, which keeps their times exact, and their indexes go on. */
 export function restartGrid(engine: Engine, slot: number, now: number): void {
   const { table } = engine;
-  const details = table.tasks[slot]!.needDetails();
+  const details = table.task(slot)!.needDetails();
   details.indexOffset += Math.max(table.get(slot, Field.Next) - 1, 0);
   table.set(slot, Field.Origin, originFor(engine, table.periodMs(slot), details.wallPhaseMs, now));
   table.set(slot, Field.Next, 1);

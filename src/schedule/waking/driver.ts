@@ -3,16 +3,17 @@ import type { Sleeper, WakeUp } from '../../time/clock.js';
 import { Cell } from '../board.js';
 import type { Engine } from '../engine.js';
 import { poll } from '../running/poll.js';
-import { Plan, SMALL_BATCH } from './plan.js';
+import { Plan } from './plan.js';
 
 /** How late an alarm, or a look at the wall clock, may come without harm. */
 const ALARM_WINDOW_MS = 2;
+const SMALL_BATCH = 64;
 
 /** Keeps the sleeper aimed at the next thing to do, and polls when it wakes. A manual scheduler has no sleeper. */
 export class Driver {
   readonly #engine: Engine;
   readonly #sleeper: Sleeper | undefined;
-  readonly #plan = new Plan();
+  readonly plan = new Plan();
   #isPlanned = false;
   /** `'pending'`: something has changed, and a microtask will aim the sleeper, once for any number of changes. */
   #state: 'aimed' | 'pending' | 'polling' = 'aimed';
@@ -44,7 +45,7 @@ export class Driver {
 
   /** A large batch costs much to plan and hardly moves for one edit, so it is planned again only after many. */
   windowChanged(close: number): void {
-    if (close < this.#plan.horizon || --this.#plan.size <= SMALL_BATCH) this.replanSoon();
+    if (close < this.plan.horizon || --this.plan.size <= SMALL_BATCH) this.replanSoon();
   }
 
   replanSoon(): void {
@@ -124,7 +125,7 @@ export class Driver {
     if (!this.#sleeper) return;
     const now = clock.now();
     const wakeUp = this.#nextWakeUp(now);
-    if (settings.tier === 'efficiency') peers?.publish(this.#plan.at);
+    if (settings.tier === 'efficiency') peers?.publish(this.plan.at);
     if (taskCount === 0 && alarms.size === 0) return this.#sleeper.cancel();
     this.#aimedAt = wakeUp.at;
     this.#sleeps = !followsPoll || wakeUp.at > now;
@@ -132,9 +133,9 @@ export class Driver {
   }
 
   #currentPlan(now: number): Plan {
-    if (!this.#isPlanned) this.#plan.make(this.#engine, now, this.#sleeper?.latenessMs ?? 0);
+    if (!this.#isPlanned) this.plan.make(this.#engine, now, this.#sleeper?.latenessMs ?? 0);
     this.#isPlanned = true;
-    return this.#plan;
+    return this.plan;
   }
 
   #nextWakeUp(now: number): WakeUp {

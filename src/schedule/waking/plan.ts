@@ -2,8 +2,13 @@ import type { Engine } from '../engine.js';
 import { highCostMs } from '../table/cost.js';
 import { nextIdeal } from '../tasks/timeline.js';
 
-/** Up to this size a batch is put in its order to see when each run would start. Above it, any could come last. */
-export const SMALL_BATCH = 64;
+const enum Dense {
+  FewestSlots = 512,
+  /** How many wake-ups of a dense schedule are planned from the one before, for each that is worked out in full. */
+  Shortcuts = 31,
+}
+/** What a lead loses at each wake-up that did not need it. */
+const LEAD_DECAY = 0.9;
 
 /**
  * The next wake-up for ticks.
@@ -26,27 +31,49 @@ export class Plan {
   #wanted = Infinity;
   #firstLeftOut = Infinity;
 
+  #shortcutsLeft = 0;
+  /** Learned from the polls of large batches: the time to get each slot ready, and how far ahead they had to begin. */
+  #readyMsPerSlot = 0;
+  #leadMs = 0;
+
   /** `latenessMs` is how late the sleeper may wake. */
   make(engine: Engine, now: number, latenessMs: number): void {
     const { batch } = engine;
-    const { index } = engine.table;
-    const horizon = index.earliestClose();
+    const horizon = engine.table.index.earliestClose();
     this.at = this.earliest = this.latest = this.horizon = horizon;
     this.size = 0;
     if (horizon === Infinity || horizon <= now) return;
-    index.collect(horizon, batch);
+    if (this.#shortcutsLeft > 0 && batch.length >= Dense.FewestSlots) return this.#followLast(batch.length, latenessMs);
+    engine.table.index.collect(horizon, batch);
     this.size = batch.length;
-    if (this.size > 1 && this.size <= SMALL_BATCH) batch.sort(engine, now);
+    if (this.size > 1) batch.sort(engine, now);
     this.#survey(engine, horizon);
     const cut = Math.max(this.latest - latenessMs, this.#urgentOpen);
     if (engine.settings.tier === 'precision') {
       this.at = this.earliest = Math.min(this.#wanted, cut);
       return;
     }
-    if (this.earliest <= cut) this.at = Math.max(this.earliest, Math.min(this.#wanted, cut));
-    else if (this.size > SMALL_BATCH) this.at = this.earliest = cut;
-    else this.#leaveOutAfter(engine, cut, latenessMs);
+    const isDense = this.size >= Dense.FewestSlots && this.earliest > cut && this.#wanted > cut;
+    this.#shortcutsLeft = isDense ? Dense.Shortcuts : 0;
+    if (isDense) this.at = this.earliest = cut;
+    else if (this.earliest > cut) this.#leaveOutAfter(engine, cut, latenessMs);
+    else this.at = Math.max(this.earliest, Math.min(this.#wanted, cut));
     if (this.at > now) engine.peers?.align(engine, this, now, Math.max(this.at, cut));
+  }
+
+  /** `slackMs` is the least time that any run of the poll had left in its window. */
+  learn(size: number, start: number, readyMs: number, slackMs: number): void {
+    if (size < Dense.FewestSlots) return;
+    this.#readyMsPerSlot = readyMs / size;
+    this.#leadMs = Math.max(this.horizon - start - slackMs, this.#leadMs * LEAD_DECAY);
+  }
+
+  /** Where windows open all the time, the answer is always to wake as late as is safe, and that takes no survey. */
+  #followLast(size: number, latenessMs: number): void {
+    this.#shortcutsLeft--;
+    this.size = size;
+    this.latest = this.horizon - this.#leadMs;
+    this.at = this.earliest = this.latest - latenessMs;
   }
 
   /** The windows that open after `cut` cannot be waited for, so the batch does without them. */
@@ -70,7 +97,7 @@ export class Plan {
     let base = 0;
     let weights = 0;
     let weighted = 0;
-    let costMs = 0;
+    let costMs = length < Dense.FewestSlots ? 0 : length * this.#readyMsPerSlot;
     for (let i = 0; i < length; i++) {
       const slot = items[i];
       const open = index.open(slot);
@@ -91,7 +118,7 @@ export class Plan {
       costMs += highCostMs(table, slot);
     }
     this.earliest = earliest;
-    this.latest = length > SMALL_BATCH ? horizon - costMs : latest;
+    this.latest = latest;
     this.#urgentOpen = urgentOpen;
     this.#wanted = settings.tier === 'precision' ? firstIdeal : base + weighted / weights;
     this.#firstLeftOut = firstLeftOut;
