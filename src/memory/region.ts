@@ -21,6 +21,7 @@
  * It can be collected and attached anew, though: what outlasts it, such as a place, must be found again by `selfId`.
  */
 import { isSharedArrayBuffer } from 'node:util/types';
+import { countSharedBytes } from './pressure.js';
 import type { Handle, SharedObject } from './shared-object.js';
 import { selfId, ThreadTable } from './thread-table.js';
 import { homeTable, joinTable } from './threads.js';
@@ -55,6 +56,7 @@ export class Region<Settings = undefined> {
   #id: string | undefined;
 
   private constructor(kind: string, buffer: SharedArrayBuffer, threads: ThreadTable, settings: Settings, id?: string) {
+    countSharedBytes(buffer.byteLength);
     this.words = new Int32Array(buffer);
     this.threads = threads;
     this.settings = settings;

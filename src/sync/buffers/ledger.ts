@@ -16,6 +16,7 @@
  */
 import { add, compareExchange, load, peek, store } from '../../memory/atomics.js';
 import { Line } from '../../memory/layout.js';
+import { countSharedBytes } from '../../memory/pressure.js';
 import { Region } from '../../memory/region.js';
 import { selfId, ThreadId, type ThreadTable } from '../../memory/thread-table.js';
 import { Bell } from '../../memory/waiting/bell.js';
@@ -55,6 +56,7 @@ export class Ledger {
   readonly #toCarrier: number;
 
   constructor({ words, threads, settings }: Region<PoolSettings>) {
+    countSharedBytes(settings.memory.byteLength);
     this.settings = settings;
     this.bell = new Bell(words, Word.BELL);
     this.#words = words;

@@ -2,6 +2,7 @@ import { PolyrhythmError } from '../../base/errors.js';
 import { compareExchange, load } from '../../memory/atomics.js';
 import { Region } from '../../memory/codec/codec.js';
 import { Line, roundUp } from '../../memory/layout.js';
+import { countSharedBytes } from '../../memory/pressure.js';
 
 /** A buffer as the codec sees it, and as words. */
 export class Memory extends Region {
@@ -9,7 +10,9 @@ export class Memory extends Region {
 }
 
 /** Every offset is then a 32-bit integer. */
-export const MAX_ARENA_BYTES = 2 ** 31 - Line.BYTES;
+const MAX_ARENA_BYTES = 2 ** 31 - Line.BYTES;
+/** Addresses and mappings run out too, after some tens of thousands of arenas. */
+const RESERVATION_WEIGHT_BYTES = 32_768;
 
 /**
  * Shared memory that is handed out in blocks and never taken back. A new buffer could not reach the other threads, so
@@ -24,6 +27,7 @@ export class Arena {
   /** The word at `usedIndex` counts the bytes that have been handed out. */
   constructor(buffer: SharedArrayBuffer, words: Int32Array, usedIndex: number) {
     if (!buffer.growable) throw new TypeError('The arena is not a growable SharedArrayBuffer.');
+    countSharedBytes(RESERVATION_WEIGHT_BYTES);
     this.#buffer = buffer;
     this.#words = words;
     this.#usedIndex = usedIndex;
@@ -53,6 +57,7 @@ export class Arena {
   /** Views that cover every block so far. */
   memory(): Memory {
     if (this.#memory === undefined || this.#memory.bytes.length !== this.#buffer.byteLength) {
+      countSharedBytes(this.#buffer.byteLength - (this.#memory?.bytes.length ?? 0));
       this.#memory = new Memory(this.#buffer);
     }
     return this.#memory;

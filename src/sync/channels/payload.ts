@@ -51,7 +51,8 @@ export class Payload {
 
   /** `what` names a value in errors, such as "The message". */
   constructor(what: string, type: PayloadType | undefined, maxBytes: number) {
-    this.maxBytes = maxBytes;
+    // Even a whole number may be held as a float, and then each offset that comes of it would be boxed.
+    this.maxBytes = maxBytes | 0;
     this.isTyped = type !== undefined;
     this.#leastBytes = fixedBytesOf(type) ?? 0;
     this.#kind = type === undefined ? Kind.Value : typeof type === 'object' ? Kind.Struct : KINDS[type];

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { checkOptions, wholeNumber } from '../../base/options.js';
+import { checkOptions, invalidOption, wholeNumber } from '../../base/options.js';
 import { MAX_THREADS } from '../../memory/thread-table.js';
 import { checkPayloadType, fixedBytesOf, type PayloadType } from './payload-type.js';
 import { recordBytes, SMALLEST_RING_BYTES } from './ring.js';
@@ -56,6 +56,10 @@ export function settleChannel(options: ChannelOptions = {}): Settled<ChannelOpti
 
   const fixedBytes = capacity === Infinity ? undefined : fixedBytesOf(type);
   const needed = fixedBytes ? laneBytesFor(capacity + 2, fixedBytes) : laneBytesFor(2, messageBytes);
+  if (fixedBytes && maxBytes === undefined && needed > mostLane) {
+    const most = Math.floor(mostLane / 2 / recordBytes(fixedBytes)) - 2;
+    throw invalidOption(`The capacity of a Channel of this type with ${senders} senders`, capacity, `at most ${most}`);
+  }
   const laneBytes = maxBytes ?? Math.min(Math.max(DEFAULT_LANE_BYTES, needed), mostLane);
   return { type, capacity, senders, receivers, maxMessageBytes: messageBytes, maxBytes: laneBytes };
 }

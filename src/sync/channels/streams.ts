@@ -11,6 +11,9 @@ export interface StreamOptions {
   close?: boolean;
 }
 
+/** What is left of a reason that cannot be sent whole. */
+const LONGEST_REASON = 1000;
+
 /** One stream's use of a channel. */
 class Tap<Value> {
   readonly carriesBytes: boolean;
@@ -31,6 +34,8 @@ class Tap<Value> {
   async read(): Promise<Value | undefined> {
     const { value, done } = await this.#channel.outlet.next(this.#limits);
     const reason = done ? this.#channel.hub.reason() : undefined;
+    // A Node stream that is given no bytes does not ask again.
+    if (this.carriesBytes && (value as Uint8Array | undefined)?.length === 0) return this.read();
     if (reason === undefined) return value;
     throw reason instanceof Error ? reason : this.#channel.hub.closedError('so the stream has failed');
   }
@@ -54,9 +59,6 @@ class Tap<Value> {
     }
   }
 }
-
-/** What is left of a reason that cannot be sent whole. */
-const LONGEST_REASON = 1000;
 
 /** A Node stream of what the channel receives: of bytes for the type `'bytes'`, and otherwise in object mode. */
 export function toReadable<Value>(channel: Channel<Value>, options?: StreamOptions): Readable {

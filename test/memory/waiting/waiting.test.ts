@@ -1,0 +1,150 @@
+import { getEventListeners } from 'node:events';
+import { describe, expect, test, vi } from 'vitest';
+import { Bell } from '../../../src/memory/waiting/bell.js';
+import { waitSync } from '../../../src/memory/waiting/blocking.js';
+import { waitAsync, WaitLine } from '../../../src/memory/waiting/promised.js';
+import { Spinner } from '../../../src/memory/waiting/spinner.js';
+import { resolveFairly } from '../../../src/memory/waiting/turns.js';
+import { errorWith } from '../../support/errors.js';
+
+const HOUR_MS = 3_600_000;
+const newBell = (relay) => new Bell(new Int32Array(new SharedArrayBuffer(4)), 0, relay);
+const parkOn = (spot) => Atomics.waitAsync(spot.words, spot.index, spot.mark()).value;
+
+/** A queue to wait on. No patrol comes to the rescue of a lost wake-up, unless a test asks for one. */
+function queue(extras) {
+  const [items, bell] = [[], newBell()];
+  const words = { call: 'take()', awaited: 'an item' };
+  const condition = { ...words, spots: [bell], patrolsMs: [HOUR_MS], attempt: () => items.shift(), ...extras };
+  const put = (...more) => (items.push(...more), bell.ring());
+  return { items, bell, condition, put };
+}
+
+describe('a bell', () => {
+  test('is not written to unless someone has marked it', () => {
+    const bell = newBell();
+    bell.ring();
+    expect(bell.words[0]).toBe(0);
+  });
+
+  test('does not let a waiter sleep through a ring that came after its mark, even if another has marked since', () => {
+    const bell = newBell();
+    const marked = bell.mark();
+    bell.ring();
+    bell.mark();
+    expect(Atomics.wait(bell.words, 0, marked, 0)).toBe('not-equal');
+  });
+
+  test('wakes all its waiters, also where its count wraps', async () => {
+    for (const count of [2 ** 31 - 4, -4]) {
+      const bell = newBell();
+      bell.words[0] = count;
+      const parked = [parkOn(bell), parkOn(bell)];
+      bell.ring();
+      expect(await Promise.all(parked)).toEqual(['ok', 'ok']);
+    }
+  });
+
+  test('rings its relay only when asked to', async () => {
+    const relay = newBell();
+    const bell = newBell(relay);
+    const parked = parkOn(relay);
+    bell.mark();
+    bell.ring();
+    expect(relay.words[0]).toBe(1);
+    bell.relayed().mark();
+    bell.ring();
+    expect(await parked).toBe('ok');
+  });
+});
+
+describe.each([
+  ['blocking', async (condition, timeout = Infinity) => waitSync(condition, timeout)],
+  ['promised', (condition, timeout) => waitAsync(condition, { timeout })],
+])('a %s wait', (_form, wait) => {
+  test('sees a change that came just before its mark, and so rang for nobody', async () => {
+    const { condition, bell, items } = queue();
+    condition.spots = [{ words: bell.words, index: 0, mark: () => (items.push('item'), bell.mark()) }];
+    expect(await wait(condition, 5000)).toBe('item');
+  });
+
+  test('finds on patrol what no ring announced', async () => {
+    const { condition, items } = queue({ patrolsMs: [1], recover: () => items.push('recovered') });
+    expect(await wait(condition)).toBe('recovered');
+  });
+
+  test('recovers once more before it times out', async () => {
+    const { condition, items } = queue({ recover: () => items.push('recovered') });
+    expect(await wait(condition, 1)).toBe('recovered');
+  });
+
+  test('never times out early, and then abandons its place once', async () => {
+    const { condition } = queue({ abandon: vi.fn() });
+    const startedAt = performance.now();
+    await expect(wait(condition, 12.5)).rejects.toEqual(errorWith('ERR_TIMEOUT', 'for an item'));
+    expect(performance.now() - startedAt).toBeGreaterThanOrEqual(12.5);
+    expect(condition.abandon).toHaveBeenCalledOnce();
+  });
+
+  test('fails with what an attempt throws', async () => {
+    const { condition } = queue({ abandon: vi.fn(), attempt: () => JSON.parse('{') });
+    await expect(wait(condition)).rejects.toThrow(SyntaxError);
+    expect(condition.abandon).toHaveBeenCalledOnce();
+  });
+});
+
+describe('a line of waits', () => {
+  test('is served in order, past those that have left', async () => {
+    const [{ condition, put }, line, controller] = [queue(), new WaitLine(), new AbortController()];
+    const waits = [true, false, true, false].map((leaves) =>
+      line.wait(condition, leaves ? { signal: controller.signal } : { timeout: 2 ** 31 }).catch((reason) => reason),
+    );
+    put(1, 2);
+    controller.abort('left');
+    expect(await Promise.all(waits)).toEqual(['left', 1, 'left', 2]);
+    expect(line.isEmpty).toBe(true);
+  });
+
+  test('puts one listener on a signal that many share, and leaves none', async () => {
+    const [{ condition, put }, line, { signal }] = [queue(), new WaitLine(), new AbortController()];
+    const waits = Array.from({ length: 50 }, () => line.wait(condition, { signal }));
+    expect(getEventListeners(signal, 'abort')).toHaveLength(1);
+    put(...waits.keys());
+    await Promise.all(waits);
+    expect(getEventListeners(signal, 'abort')).toEqual([]);
+  });
+
+  test('leaves nothing parked in V8 for waits that were given up', async () => {
+    const { condition, bell } = queue();
+    for (let round = 0; round < 5; round++) await waitAsync(condition, { timeout: 0 }).catch(() => {});
+    expect(Atomics.notify(bell.words, 0)).toBe(0);
+  });
+
+  test.each([
+    [{ timeout: -1 }, 'ERR_INVALID_DURATION'],
+    [{ timeout: NaN }, 'ERR_INVALID_DURATION'],
+    [{ timeot: 1 }, 'ERR_INVALID_OPTION'],
+    [{ signal: {} }, 'ERR_INVALID_OPTION'],
+  ])('rejects the options %o, and takes nothing', async (options, code) => {
+    const { condition, items, put } = queue();
+    put('item');
+    await expect(waitAsync(condition, options)).rejects.toEqual(errorWith(code, 'take()'));
+    expect(items).toEqual(['item']);
+  });
+});
+
+test('a spinner that keeps spinning in vain all but stops', () => {
+  const spinner = new Spinner();
+  const spun = new Set();
+  for (let wait = 0; wait < 1000; wait++) spinner.spin({ attempt: () => void spun.add(wait) }, Infinity);
+  expect(spun.size).toBeLessThan(15);
+});
+
+test('results that needed no parking keep their order while they give the event loop its turn', async () => {
+  const [results, pending] = [[], []];
+  for (const until = performance.now() + 3; performance.now() < until;) {
+    pending.push(resolveFairly(pending.length).then((index) => results.push(index)));
+  }
+  await Promise.all(pending);
+  expect(results.every((index, at) => index === at)).toBe(true);
+});
