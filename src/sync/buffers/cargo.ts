@@ -10,6 +10,10 @@ export class Cargo {
   readonly #tickets = new Map<Hold, number>();
   #hasDeparted = false;
 
+  get size(): number {
+    return this.#tickets.size;
+  }
+
   add(hold: Hold, ticket: number): void {
     this.#tickets.set(hold, ticket);
   }

@@ -111,8 +111,13 @@ export class LaneReader {
     if (!this.#moveHead(ring, this.#head)) return undefined;
     const [value, cargo] = this.#payload.finishWithCargo();
     cargo.pickUp();
-    if (!this.#moveHead(ring, after)) return void cargo.putDown();
-    if (cargo.arrive()) return value;
+    const position = this.#head & Head.POSITION;
+    const isClaimed = this.#moveHead(ring, after);
+    const hasLeftRing = (this.#head & Head.POSITION) !== position;
+    // A rival that claimed it may die before it has the buffer, and this thread has just replaced its name there. So
+    // both reach for the buffer, and it decides who has the message. That takes one step only for one buffer.
+    if ((isClaimed || (hasLeftRing && cargo.size === 1)) && cargo.arrive()) return value;
+    cargo.putDown();
     this.#hub.roomBell.ring();
     return undefined;
   }

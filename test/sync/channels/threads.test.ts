@@ -193,11 +193,11 @@ describe('in a program', () => {
   test('sending a struct allocates nothing', async () => {
     const outcome = await run(
       `import { getHeapSpaceStatistics } from 'node:v8';
-      const channel = new Channel({ type: struct({ id: 'u32', value: 'f64' }), capacity: 50_000, senders: 1 });
+      const channel = new Channel({ type: struct({ id: 'u32', volts: 'f64' }), capacity: 50_000, senders: 1 });
       // In the order of the layout, it would share that object's hidden class, and V8 would box the number itself.
-      const message = { value: 0.5, id: 1 };
+      const message = { volts: 0.5, id: 1 };
       const young = () => getHeapSpaceStatistics().find((space) => space.space_name === 'new_space').space_used_size;
-      const fill = () => { while (channel.trySend(message)) message.value++; };
+      const fill = () => { while (channel.trySend(message)) message.volts++; };
       let least = Infinity;
       for (let round = 0; round < 30; round++) {
         gc({ type: 'minor' });
