@@ -38,7 +38,12 @@ describe('the checker finds the planted bug', () => {
 
   test('of a claim that is not checked', async () => {
     const plant = bug('channels/lane-reader', 'head, after) !== head', 'head, after) === 1');
-    await refute(SCENARIOS, 'twoReceivers', { given: blocking, plant, preemptions: 1 }, /duplicated|corrupt|wait for ever/);
+    await refute(
+      SCENARIOS,
+      'twoReceivers',
+      { given: blocking, plant, preemptions: 1 },
+      /duplicated|corrupt|wait for ever/,
+    );
   });
 
   test('of a send that does not look for a close after it has published', async () => {

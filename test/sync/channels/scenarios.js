@@ -212,7 +212,10 @@ function use(buffer, mark) {
   assert.equal(buffer.bytes[0], mark, 'two threads have one buffer');
 }
 
-const setupPool = () => ({ pool: new BufferPool({ count: 1, bufferBytes: 1, readers: 3 }), channel: new Channel({ senders: 1 }) });
+const setupPool = () => ({
+  pool: new BufferPool({ count: 1, bufferBytes: 1, readers: 3 }),
+  channel: new Channel({ senders: 1 }),
+});
 
 function rival({ pool }) {
   const buffer = pool.tryAcquire();
