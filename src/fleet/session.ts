@@ -8,6 +8,7 @@ import { schedulerId } from './redis/format.js';
 import { Link, UNREACHABLE } from './redis/link.js';
 import type { Peers } from './redis/peers.js';
 import { Runner, type Crew } from './redis/runner.js';
+import { findSkew } from './redis/skew.js';
 import { Store } from './redis/store.js';
 import type { Member } from './tasks/member.js';
 import { restore } from './tasks/upkeep.js';
@@ -26,12 +27,14 @@ export class Session implements Crew {
   readonly #changes = new Map<string, Promise<unknown>>();
   /** Changes that failed after their callers had gone on. The next audit tries them again. */
   readonly #retries = new Map<string, Change>();
-  readonly #dueTimes = new WeakMap<Member, number>();
   readonly #auditTimer: NodeJS.Timeout;
   /** What has been reported since the last audit. */
   readonly #warned = new Set<string>();
   #store: Store | undefined;
   #runner: Runner | undefined;
+  /** Fires when an outage has outlasted this node's locks. */
+  #leaseTimer: Timer | undefined;
+  #isSkewed = false;
   #isClosing = false;
 
   constructor(
@@ -44,12 +47,15 @@ export class Session implements Crew {
     this.#observer = observer;
     this.link = new Link(peers, settings.name, settings.connection, {
       up: () => {
-        this.#work();
-        void this.#restoreLost();
+        this.#leaseTimer?.cancel();
+        this.#leaseTimer = undefined;
+        if (!this.#isClosing) this.#runner?.resume();
+        void this.#inspect();
         observer.connected();
       },
       down: (reason, isHeard) => {
         if (reason.code !== UNREACHABLE) this.#runner?.pause();
+        else this.#leaseTimer ??= new Timer(settings.leaseMs, () => this.#runner?.loseAll());
         if (!isHeard && !this.#isClosing) observer.troubled(reason);
       },
     });
@@ -68,8 +74,8 @@ export class Session implements Crew {
     const made = this.#enqueue(task, async (store) => {
       if (caller === 'refused') return;
       this.#retries.delete(task);
-      this.#work();
       await change(store);
+      this.#startRunner(store);
     });
     made.catch((error) => caller === 'gone' && this.#retryLater(task, change, error));
     try {
@@ -101,6 +107,7 @@ export class Session implements Crew {
     const stuck = this.#runner?.running ?? [];
     const closed = Promise.allSettled([this.#runner?.close(), this.#store?.close()]);
     this.link.close(reason);
+    this.#leaseTimer?.cancel();
     await closed;
     if (stuck.length === 0) return;
     throw new PolyrhythmError(
@@ -112,7 +119,8 @@ export class Session implements Crew {
 
   async #finish(): Promise<void> {
     await this.#runner?.whenRunsEnd();
-    const recorded = Promise.all([this.#runner?.finish(), ...this.#changes.values()]);
+    if (this.link.trouble) return;
+    const recorded = Promise.all([this.#runner?.leave(), ...this.#changes.values()]);
     await this.link.race(recorded).catch(() => {});
   }
 
@@ -126,11 +134,9 @@ export class Session implements Crew {
   }
 
   /** A node that has never had a task takes no jobs. */
-  #work(): void {
-    if (this.#isClosing) return;
-    this.#runner?.resume();
-    if (this.members.size > 0)
-      this.#runner ??= emptyContext().runInAsyncScope(() => new Runner(this, this.#needStore()));
+  #startRunner(store: Store): void {
+    if (this.#isClosing || this.members.size === 0) return;
+    this.#runner ??= emptyContext().runInAsyncScope(() => new Runner(this, store));
   }
 
   #enqueue(task: string, change: Change): Promise<void> {
@@ -154,29 +160,32 @@ export class Session implements Crew {
     const wasUp = this.link.isUp;
     this.#warned.clear();
     await this.link.check();
-    if (wasUp && this.link.isUp) await this.#restoreLost();
+    if (wasUp && this.link.isUp) await this.#inspect();
   }
 
-  async #restoreLost(): Promise<void> {
+  async #inspect(): Promise<void> {
     for (const [task, change] of this.#retries) {
       if (!this.#changes.has(task)) this.change(task, change).catch((error) => this.warn(error));
     }
-    const members = [...this.members.values()].filter(({ name }) => !this.#changes.has(name));
-    if (members.length === 0) return;
-    try {
-      const dueTimes = await this.#needStore().dueTimes();
-      const now = Date.now();
-      for (const member of members) this.#review(member, dueTimes.get(schedulerId(member.name)) ?? 0, now);
-    } catch (error) {
-      this.warn(error);
+    await Promise.all([this.#restoreLost(), this.#compareClocks()]).catch((error) => this.warn(error));
+  }
+
+  async #restoreLost(): Promise<void> {
+    if (this.members.size === 0) return;
+    const now = Date.now();
+    const dueTimes = await this.#needStore().dueTimes();
+    for (const [name, member] of this.members) {
+      const dueAt = dueTimes.get(schedulerId(name)) ?? 0;
+      if (dueAt > now) member.settledUntil = now;
+      // A job that is long overdue may be running, or may have been deleted from under its scheduler.
+      if (dueAt > now - this.settings.leaseMs || this.#changes.has(name)) continue;
+      this.#enqueue(name, (store) => restore(store, member)).catch((error) => this.warn(error));
     }
   }
 
-  /** A job that is long overdue may be running, or may have been deleted from under its scheduler. */
-  #review(member: Member, dueAt: number, now: number): void {
-    if (dueAt > now) this.#dueTimes.set(member, dueAt);
-    if (dueAt > now - this.settings.leaseMs || this.#changes.has(member.name)) return;
-    const restored = this.#enqueue(member.name, (store) => restore(store, member, this.#dueTimes.get(member)));
-    restored.catch((error) => this.warn(error));
+  async #compareClocks(): Promise<void> {
+    const skew = await findSkew(this.link.client, this.settings.name);
+    if (skew && !this.#isSkewed) this.warn(skew);
+    this.#isSkewed = skew !== undefined;
   }
 }

@@ -13,6 +13,8 @@ export const REMOVED = 'removed';
 /** A job that only makes the other nodes look at the queue. */
 export const WAKE_JOB = 'wake';
 
+const CURSOR = new RegExp(`^${FORMAT}${' (\\d+)'.repeat(6)} ((?:every|cron) .+)$`);
+
 /** The braces keep all of a fleet's keys in one slot of a cluster. */
 export function queueName(fleet: string): string {
   return `{${encodeURIComponent(fleet)}}`;
@@ -27,17 +29,28 @@ export function taskField(task: string): string {
   return `task:${task}`;
 }
 
-export function writeCursor(cursor: Cursor): string {
-  return JSON.stringify({ format: FORMAT, ...cursor });
+/** Plain words, because BullMQ puts it inside JSON twice for each tick, and JSON in JSON is slow. */
+export function writeCursor({ time, index, missed, owed, begun, passed, schedule }: Cursor): string {
+  return `${FORMAT} ${time} ${index} ${missed} ${owed} ${begun} ${passed} ${schedule}`;
 }
 
-export function readCursor(task: string, stored: string | undefined): Cursor {
-  const { format, schedule, time, index, missed, owed, begun } = parse(stored);
-  if (format !== FORMAT) throw formatError(`Task ${show(task)}`, format);
-  if (typeof schedule === 'string' && [time, index, missed, owed, begun].every(Number.isSafeInteger)) {
-    return { schedule, time, index, missed, owed, begun } as Cursor;
-  }
-  throw formatError(`Task ${show(task)}`, stored);
+export function readCursor(task: string, stored = ''): Cursor {
+  const parts = CURSOR.exec(stored);
+  if (!parts) throw formatError(`Task ${show(task)}`, /^(\d+) \d{12}/.exec(stored)?.[1] ?? stored);
+  return {
+    schedule: parts[7],
+    time: +parts[1],
+    index: +parts[2],
+    missed: +parts[3],
+    owed: +parts[4],
+    begun: +parts[5],
+    passed: +parts[6],
+  };
+}
+
+/** Of a cursor that this release wrote. */
+export function timeIn(stored: string): number {
+  return parseInt(stored.slice(stored.indexOf(' ')));
 }
 
 export function formatError(owner: string, found: unknown): PolyrhythmError {
@@ -46,12 +59,4 @@ export function formatError(owner: string, found: unknown): PolyrhythmError {
       ? `is stored in format ${found}, but this release of polyrhythm reads up to format ${FORMAT}. Upgrade this node`
       : `has data in Redis that polyrhythm did not write (${show(found)}). Remove it`;
   return new PolyrhythmError('ERR_FLEET_FORMAT', `${owner} ${problem}, or give the fleet another name.`);
-}
-
-function parse(stored: string | undefined): Partial<Cursor> & { format?: unknown } {
-  try {
-    return Object(JSON.parse(stored!));
-  } catch {
-    return { format: stored };
-  }
 }

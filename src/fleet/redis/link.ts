@@ -13,6 +13,7 @@ import { messageOf, PolyrhythmError, show } from '../../base/errors.js';
 import { addressOf, withoutSecrets, type FleetConnection } from './connection.js';
 import { FORMAT, FORMAT_FIELD, formatError, PREFIX, queueName } from './format.js';
 import type { Peers } from './peers.js';
+import { prepareWaitingClients } from './waiting-client.js';
 
 export const UNREACHABLE = 'ERR_FLEET_UNREACHABLE';
 
@@ -52,9 +53,7 @@ export class Link {
       // A master that has become a replica: its address may lead to the new one by now.
       reconnectOnError: ({ message }) => message.includes('READONLY') && 2,
     });
-    // BullMQ waits on a copy of this client, where silence is normal and has a watchdog of its own.
-    const duplicate = this.client.duplicate.bind(this.client);
-    this.client.duplicate = ((options) => duplicate({ ...options, socketTimeout: undefined })) as Redis['duplicate'];
+    prepareWaitingClients(this.client);
     this.client.on('ready', () => void this.check());
     this.client.on('error', (error) => this.#fail(this.explain(error)));
     this.client.on('close', () => this.isUp && this.#fail(this.#unreachable('the connection was closed')));

@@ -2,16 +2,16 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Worker } from 'bullmq';
 import { beginRest, Cell, endRest } from '../../schedule/board.js';
+import { Histogram } from '../../schedule/histogram.js';
 import type { Settings } from '../fleet-options.js';
 import type { Member } from '../tasks/member.js';
 import { Turn, type Outcome } from '../ticks/turn.js';
-import { PREFIX, queueName } from './format.js';
+import { REMOVED } from './format.js';
 import type { Link } from './link.js';
 import type { Peers } from './peers.js';
 import type { Store, TickJob } from './store.js';
+import { startWorker } from './worker.js';
 
-/** Only one waiting node is told when the next job is due. If that one dies, the others look after this long. */
-const LONGEST_BLOCK_S = 1;
 /** A job that is early by more than this goes back, for a node whose clock says that it is due. */
 const LONGEST_HOLD_MS = 250;
 /** After giving a job back, lets another node be the next to ask. */
@@ -19,6 +19,8 @@ const STAND_BACK_MS = 10;
 /** A job that has been given back this often may be one that no node has a callback for, so it is offered slowly. */
 const QUICK_OFFERS = 16;
 const SLOW_OFFER_MS = 1000;
+/** When callbacks have held the thread for this long, the event loop turns, or the locks of a batch would run out. */
+const LONGEST_STRETCH_MS = 10;
 
 export interface Crew {
   readonly peers: Peers;
@@ -35,28 +37,15 @@ export class Runner {
   readonly #worker: Worker;
   readonly #turns = new Set<Turn>();
   #jobs = 0;
+  /** The callbacks' total time when the event loop was last given a turn. */
+  #heldAtBreakMs = 0;
+  #break: Promise<void> | undefined;
   #onIdle: (() => void) | undefined;
 
   constructor(crew: Crew, store: Store) {
-    const { name, concurrency, leaseMs } = crew.settings;
     this.#crew = crew;
     this.#store = store;
-    class WatchfulWorker extends crew.peers.bullmq.Worker {
-      override get maximumBlockTimeout(): number {
-        return LONGEST_BLOCK_S;
-      }
-    }
-    this.#worker = new WatchfulWorker(queueName(name), (job: TickJob) => this.#process(job), {
-      connection: crew.link.client,
-      prefix: PREFIX,
-      concurrency,
-      lockDuration: leaseMs,
-      lockRenewTime: Math.ceil(leaseMs / 4),
-      stalledInterval: Math.ceil(leaseMs / 10),
-      drainDelay: LONGEST_BLOCK_S,
-      runRetryDelay: 250,
-      settings: { repeatStrategy: () => undefined },
-    });
+    this.#worker = startWorker(crew.peers, crew.settings, crew.link.client, (job) => this.#process(job));
     this.#worker.on('error', (error) => crew.warn(error));
     this.#worker.on('lockRenewalFailed', (ids) => {
       for (const turn of this.#turns) if (ids.includes(turn.job.id!)) turn.lose();
@@ -80,21 +69,27 @@ export class Runner {
     if (this.#worker.isPaused()) void this.#worker.resume();
   }
 
-  /** Resolves when it holds no job, and Redis has been told so. It must be paused. */
-  async finish(): Promise<void> {
+  /** Waits until it holds no job and Redis has been told so, and closes. It must be paused. */
+  async leave(): Promise<void> {
     do {
       if (this.#jobs > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));
       // Answers come in order, so after this one BullMQ has recorded each job, and passed on any that it was fetching.
       await nextTurn();
-      await this.#store.wakeOthers();
+      await this.#crew.link.client.ping();
       await nextTurn();
     } while (this.#jobs > 0);
+    await this.close();
+    await this.#store.wakeOthers();
   }
 
   /** BullMQ's gentler way cannot be cut short, and would wait for ever on a stuck run or an absent Redis. */
   close(): Promise<void> {
-    for (const turn of this.#turns) turn.lose();
+    this.loseAll();
     return this.#worker.close(true);
+  }
+
+  loseAll(): void {
+    for (const turn of this.#turns) turn.lose();
   }
 
   async #process(job: TickJob): Promise<void> {
@@ -122,17 +117,37 @@ export class Runner {
 
   async #take(job: TickJob): Promise<Outcome> {
     if (!job.repeatJobKey) return 'done';
+    while (this.#heldMs - this.#heldAtBreakMs > LONGEST_STRETCH_MS) await (this.#break ??= this.#takeBreak());
     const member = this.#crew.members.get(job.name);
-    if (!member) return (await this.#store.isRemoved(job.name)) ? 'done' : 'give-back';
-    const turn = new Turn(this.#store, job, member);
-    if (turn.earlyMs > 0) await sleep(Math.min(turn.earlyMs + 1, LONGEST_HOLD_MS));
-    if (turn.earlyMs > 0 || member.state !== 'active') return 'give-back';
+    if (!member) return (await this.#store.announced(job.name)) === REMOVED ? 'done' : 'give-back';
+    const turn = this.#open(job, member);
+    if (turn && turn.earlyMs > 0 && turn.earlyMs <= LONGEST_HOLD_MS) await sleep(turn.earlyMs + 1);
+    if (!turn || turn.earlyMs > 0 || member.state !== 'active') return 'give-back';
     this.#turns.add(turn);
     try {
       return await turn.take();
     } finally {
       this.#turns.delete(turn);
     }
+  }
+
+  /** A job that this node cannot read may be for a newer one. */
+  #open(job: TickJob, member: Member): Turn | undefined {
+    try {
+      return new Turn(this.#store, job, member);
+    } catch (error) {
+      return void this.#crew.warn(error);
+    }
+  }
+
+  get #heldMs(): number {
+    return this.#crew.cells[Cell.RunTime + Histogram.Sum];
+  }
+
+  async #takeBreak(): Promise<void> {
+    await nextTurn();
+    this.#heldAtBreakMs = this.#heldMs;
+    this.#break = undefined;
   }
 }
 

@@ -5,10 +5,20 @@
  * vanish unseen. Our workers' repeat strategy declines that, and `handOn` makes the same call when the turn says so.
  * Redis accepts it only from the scheduler's newest job, so a task never has two lines of jobs.
  */
-import type { Job, JobSchedulerTemplateOptions, Queue } from 'bullmq';
+import type { Job, Queue } from 'bullmq';
 import type { FleetEntry } from '../tasks/entry.js';
 import type { Cursor } from '../ticks/cursor.js';
-import { PREFIX, queueName, readCursor, REMOVED, schedulerId, taskField, WAKE_JOB, writeCursor } from './format.js';
+import {
+  PREFIX,
+  queueName,
+  readCursor,
+  REMOVED,
+  schedulerId,
+  taskField,
+  timeIn,
+  WAKE_JOB,
+  writeCursor,
+} from './format.js';
 import type { Link } from './link.js';
 import type { Peers } from './peers.js';
 
@@ -37,7 +47,7 @@ export class Store {
       connection: link.client,
       prefix: PREFIX,
       streams: { events: { maxLen: EVENTS_KEPT } },
-      settings: { repeatStrategy: (now, { startDate }) => Math.max(now, startDate as number) },
+      settings: { repeatStrategy: (now, { pattern }) => Math.max(now, timeIn(pattern!)) },
     });
     // They are the client's errors, which the link reports.
     this.#queue.on('error', () => {});
@@ -57,15 +67,20 @@ export class Store {
     return (await this.#link.client.hsetnx(this.#link.key, taskField(task), schedule)) === 1;
   }
 
-  async isRemoved(task: string): Promise<boolean> {
-    return (await this.#link.client.hget(this.#link.key, taskField(task))) === REMOVED;
+  announced(task: string): Promise<string | null> {
+    return this.#link.client.hget(this.#link.key, taskField(task));
   }
 
-  /** The task's newest job. There is none for a moment when it is handed on between the two reads. */
   async newestJob(task: string): Promise<TickJob | undefined> {
     const id = schedulerId(task);
-    const scheduler = await this.#queue.getJobScheduler(id);
-    return scheduler && this.#queue.getJob(`repeat:${id}:${scheduler.next}`);
+    // The job may be handed on between the two reads. It is missing only if the scheduler still names it afterwards.
+    for (let missing: number | undefined; ;) {
+      const next = (await this.#queue.getJobScheduler(id))?.next;
+      if (next === undefined || next === missing) return undefined;
+      const job = await this.#queue.getJob(`repeat:${id}:${next}`);
+      if (job) return job;
+      missing = next;
+    }
   }
 
   /** When the newest job of each scheduler is due, by its id. One command, where `list` takes one for each. */
@@ -92,9 +107,12 @@ export class Store {
 
   /** Does nothing if `job` is no longer the task's newest. */
   async handOn(job: TickJob, cursor: Cursor): Promise<void> {
-    if (cursor.time === Infinity) return void (await this.remove(job.name));
+    if (cursor.time === Infinity) {
+      if ((await this.newestJob(job.name))?.id === job.id) await this.remove(job.name);
+      return;
+    }
     // A job's id holds the time when it is due, and the next one must differ even if it is due at once.
-    const options = { ...KEEP_NOTHING, prevMillis: job.opts.prevMillis! + 1 } as JobSchedulerTemplateOptions;
+    const options = { removeOnComplete: true, removeOnFail: true, prevMillis: job.opts.prevMillis! + 1 };
     const from = { override: false, producerId: job.id };
     const schedulers = await this.#queue.jobScheduler;
     await schedulers.upsertJobScheduler(job.repeatJobKey!, repeatOf(cursor), job.name, {}, options, from);
@@ -115,6 +133,6 @@ export class Store {
   }
 }
 
-function repeatOf(cursor: Cursor): { pattern: string; startDate: number } {
-  return { pattern: writeCursor(cursor), startDate: cursor.time };
+function repeatOf(cursor: Cursor): { pattern: string } {
+  return { pattern: writeCursor(cursor) };
 }

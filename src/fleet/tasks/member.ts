@@ -30,6 +30,8 @@ export class Member implements FleetTask {
   definition!: Definition;
   /** The furthest that this node knows the task to have come. It starts again from here if Redis loses it. */
   seen: Cursor;
+  /** The last time at which it was seen to have no tick outstanding, on any node. */
+  settledUntil = 0;
   readonly #home: Home;
   readonly #counts = { onTime: 0, late: 0, missed: 0, errors: 0 };
   /** Another node's, if that was declared later. */

@@ -6,6 +6,7 @@
  * until they see it. One that has looked in vain for a while makes it after all, as the first may have died.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { REMOVED } from '../redis/format.js';
 import { cursorOf, type Store } from '../redis/store.js';
 import { firstCursor, movedOn, type Cursor } from '../ticks/cursor.js';
 import type { Member } from './member.js';
@@ -23,33 +24,38 @@ export async function declare(store: Store, member: Member): Promise<void> {
     const job = await store.newestJob(name);
     const stored = job && cursorOf(job);
     if (stored?.schedule === schedule.text) return void (member.seen = stored);
+    if ((await store.announced(name)) !== schedule.text) return;
     if (isFirst || looks === MOST_LOOKS) {
-      // A node that has begun the job accounts for its ticks itself.
-      const index = stored && stored.index + (job.processedOn ? 1 : missOverdue(member, stored));
+      // A node that has taken the job accounts for its ticks itself.
+      const isPending = job && ['waiting', 'delayed'].includes(await job.getState());
+      const index = stored ? stored.index + (isPending ? missOverdue(member, stored) : 1) : 1;
       const isNew = !stored && member.seen.schedule === schedule.text;
-      if (!isNew) member.seen = { ...firstCursor(schedule, Date.now()), index: index ?? 1 };
+      if (!isNew) member.seen = { ...firstCursor(schedule, Date.now()), index };
       return store.start(name, member.seen);
     }
     await sleep(LOOK_EVERY_MS);
   }
 }
 
-/** For a task that may be missing. `dueAt` is a time to come at which it was once seen to be due. */
-export async function restore(store: Store, member: Member, dueAt: number | undefined): Promise<void> {
+/** For a task that may be missing. */
+export async function restore(store: Store, member: Member): Promise<void> {
   const { name } = member;
   const isFirst = await store.announceIfLost(name, member.seen.schedule);
-  for (let looks = 0; member.state === 'active' && member.seen.time < Infinity; looks++) {
-    if ((await store.newestJob(name)) || (await store.isRemoved(name))) return;
-    if (isFirst || looks === MOST_LOOKS) return store.start(name, furthest(member, dueAt));
+  for (let looks = 0; member.state === 'active'; looks++) {
+    if ((await store.newestJob(name)) || (await store.announced(name)) === REMOVED) return;
+    if (isFirst || looks === MOST_LOOKS) {
+      const cursor = furthest(member);
+      return cursor.time < Infinity ? store.start(name, cursor) : store.remove(name);
+    }
     await sleep(LOOK_EVERY_MS);
   }
 }
 
-function furthest(member: Member, dueAt = 0): Cursor {
-  const { seen } = member;
+function furthest(member: Member): Cursor {
+  const { seen, settledUntil } = member;
+  if (seen.time > settledUntil) return seen;
   const ticks = member.scheduleOf(seen).from(seen.time);
-  const count = ticks.lastBy(dueAt);
-  return count > 0 ? movedOn(seen, ticks, count, 0) : seen;
+  return movedOn(seen, ticks, ticks.lastBy(settledUntil) + 1, 0);
 }
 
 /** The ticks of a schedule that is being replaced fell due, and are counted though no node will get to them. */

@@ -12,13 +12,23 @@ export interface Cursor {
   readonly owed: number;
   /** How often this tick was begun and given back by a node that left. */
   readonly begun: number;
+  /** How many of the ticks after this one those nodes have reported as missed. */
+  readonly passed: number;
 }
 
 export function firstCursor(schedule: Schedule, now: number): Cursor {
-  return { schedule: schedule.text, time: schedule.after(now), index: 1, missed: 0, owed: 0, begun: 0 };
+  return { schedule: schedule.text, time: schedule.after(now), index: 1, missed: 0, owed: 0, begun: 0, passed: 0 };
 }
 
 /** `count` ticks on. `ticks` starts at the cursor. */
 export function movedOn(cursor: Cursor, ticks: Ticks, count: number, missed: number, owed = cursor.owed): Cursor {
-  return { schedule: cursor.schedule, time: ticks.timeOf(count), index: cursor.index + count, missed, owed, begun: 0 };
+  return {
+    schedule: cursor.schedule,
+    time: ticks.timeOf(count),
+    index: cursor.index + count,
+    missed,
+    owed,
+    begun: 0,
+    passed: 0,
+  };
 }

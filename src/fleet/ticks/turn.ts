@@ -58,7 +58,7 @@ export class Turn {
     const hasMoved = this.#catchUp(attempt > 1);
     if (hasMoved && this.earlyMs > 0) return this.#handOn(this.#cursor);
     if (hasMoved) await rewrite(job, this.#cursor);
-    this.#next = movedOn(this.#cursor, this.#ticks, 1, 0);
+    this.#next = movedOn(this.#cursor, this.#ticks, 1 + this.#cursor.passed, this.#cursor.passed);
     const isExclusive = overlap === 'skip' || overlap === 'queue';
     if (!isExclusive) await this.#handOn(this.#next);
     if (member.state !== 'active') return 'give-back';
@@ -66,7 +66,8 @@ export class Turn {
     this.run = undefined;
     if (this.#isLost) return 'lost';
     if (isFinished) return isExclusive ? this.#handOn(this.#next) : 'done';
-    await rewrite(job, { ...this.#cursor, begun: this.#cursor.begun + 1 });
+    const { owed, missed: passed } = this.#next;
+    await rewrite(job, { ...this.#cursor, owed, passed, begun: this.#cursor.begun + 1 });
     return 'give-back';
   }
 
@@ -165,7 +166,7 @@ export class Turn {
       `${job.stalledCounter} nodes were lost while they had it. See whether it crashes or blocks them, or raise maxAttempts.`;
     member.reportMiss(cursor, 1);
     member.reportError(new PolyrhythmError('ERR_TICK_ABANDONED', message));
-    return this.#handOn(movedOn(cursor, this.#ticks, 1, cursor.missed + 1));
+    return this.#handOn(movedOn(cursor, this.#ticks, 1 + cursor.passed, cursor.missed + 1 + cursor.passed));
   }
 
   async #handOn(cursor: Cursor): Promise<Outcome> {

@@ -1,0 +1,47 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Job, Worker } from 'bullmq';
+import type { Redis } from 'ioredis';
+import type { Settings } from '../fleet-options.js';
+import { PREFIX, queueName } from './format.js';
+import type { Peers } from './peers.js';
+
+/** Only one waiting node is told when the next job is due. If that one dies, the others look after this long. */
+const LONGEST_BLOCK_S = 1;
+const RETRY_MS = 250;
+
+export function startWorker(
+  { bullmq }: Peers,
+  { name, concurrency, leaseMs }: Settings,
+  connection: Redis,
+  process: (job: Job) => Promise<void>,
+): Worker {
+  class FleetWorker extends bullmq.Worker {
+    override get maximumBlockTimeout(): number {
+      return LONGEST_BLOCK_S;
+    }
+
+    protected override async moveToActive(token: string, worker?: string): Promise<Job> {
+      // A wait that began before a pause would still take a job, and a node that is leaving would leave with it.
+      if (this.isPaused()) return undefined as never;
+      try {
+        return await super.moveToActive(token, worker);
+      } catch (error) {
+        // BullMQ asks again at once, and a Redis that is out of memory says no at once.
+        if (!this.closing) await sleep(RETRY_MS);
+        throw error;
+      }
+    }
+  }
+  return new FleetWorker(queueName(name), process, {
+    connection,
+    prefix: PREFIX,
+    concurrency,
+    lockDuration: leaseMs,
+    lockRenewTime: Math.ceil(leaseMs / 4),
+    stalledInterval: Math.ceil(leaseMs / 10),
+    drainDelay: LONGEST_BLOCK_S,
+    runRetryDelay: RETRY_MS,
+    // Declines to add the next job, which is the turn's business.
+    settings: { repeatStrategy: () => undefined },
+  });
+}
