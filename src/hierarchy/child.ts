@@ -1,6 +1,7 @@
 import { show } from '../base/errors.js';
 import type { SchedulerStats } from '../schedule/stats.js';
 import { type StopOptions, stopTimeoutMs } from '../schedule/stop.js';
+import { callTracer } from '../threads/calls/call-tracer.js';
 import {
   type CallArguments,
   type Callee,
@@ -47,7 +48,7 @@ export class Child<Module = UntypedFunctions> implements Callee<Module>, AsyncDi
   /** @internal */
   async dispatch(name: string, argument: unknown, options: CallOptions | undefined, key?: CallKey): Promise<unknown> {
     const limits = checkCall(name, options);
-    const reply = this.supervisor.call([name, argument, key], options?.transferList);
+    const reply = this.supervisor.call([name, argument, callTracer?.capture(), key], options?.transferList);
     const describe = (): string => `The call of ${show(name)} in child ${show(this.name)}`;
     return this.supervisor.awaiting(withinLimits(reply, limits, describe));
   }

@@ -1,5 +1,6 @@
 /** What a parent and a child say to each other. Times are in milliseconds, and errors are packed. */
 import type { SchedulerOptions } from '../schedule/scheduler-options.js';
+import type { InstrumentSide } from './instruments.js';
 import type { Refusal } from './negotiation/ledger.js';
 import type { Snapshot } from './processes/mirror.js';
 
@@ -30,15 +31,16 @@ export interface StartOrder {
   readonly beatIntervalMs: number;
 }
 
-export interface ChildSide {
+/** `trace` is what the caller's tracer captured. */
+export interface ChildSide extends InstrumentSide {
   /** Answered when `setup` has resolved. */
   start(order: StartOrder): Promise<void>;
-  call(name: string, argument: unknown, key?: CallKey): unknown;
+  call(name: string, argument: unknown, trace: unknown, key?: CallKey): unknown;
   stop(timeoutMs: number): void;
 }
 
 export interface ParentSide {
-  call(name: string, argument: unknown): unknown;
+  call(name: string, argument: unknown, trace: unknown): unknown;
   requestPeriod(periodMs: number): Promise<Refusal | undefined>;
   releasePeriod(periodMs: number): Promise<void>;
   /** From another process, when its table has changed in a way that the parent should see at once. */

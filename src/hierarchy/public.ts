@@ -6,6 +6,7 @@ export type { SpawnGroupOptions } from './groups/spawn-group.js';
 export type { Parent } from './inside/parent.js';
 export type { PeriodAnswer, Refusal } from './negotiation/ledger.js';
 export type { NegotiationPolicy, PeriodRequest } from './negotiation/policy.js';
+export type { NegotiationMessage } from './negotiation/probe.js';
 export type { GroupPlace } from './protocol.js';
 export type { Isolation, SpawnOptions } from './spawn-options.js';
 export type { ChildExit } from './supervision/outcomes.js';

@@ -1,1 +1,10 @@
+export type { Energy } from './energy/powercap.js';
+export { startProfile, type Profile, type ProfileOptions, type Profiler } from './energy/profile.js';
+export { exportToOpenTelemetry, type OpenTelemetryMeter } from './opentelemetry-meter.js';
+export { exportToPrometheus, type PrometheusRegistry } from './prom-client.js';
+export type { MetricsExport, MetricsOptions } from './series/collector.js';
+export type { MetricSource, MetricSources } from './series/sources.js';
+export { serveMetrics, type MetricsServer, type ServeMetricsOptions } from './server.js';
 export { showTree, type ShowTreeOptions, type TreeOutput, type TreeView } from './terminal/show-tree.js';
+export { traceSpans, type SpanTracing, type TraceSpansOptions } from './tracing/spans.js';
+export { recordTrace, type RecordTraceOptions, type Trace } from './tracing/trace-file.js';

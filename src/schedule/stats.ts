@@ -27,6 +27,10 @@ export function buildStats(
   return stats;
 }
 
+export function isSchedulerStats(stats: unknown): stats is SchedulerStats {
+  return sources.has(stats as SchedulerStats);
+}
+
 /** The figures that `stats` was built from, histograms included. */
 export function figuresOf(stats: SchedulerStats): BoardFigures {
   return sources.get(stats)!.figures;

@@ -7,6 +7,7 @@ import { spawnGroup, type SpawnGroupOptions } from '../hierarchy/groups/spawn-gr
 import type { Member, Membership } from '../hierarchy/inside/membership.js';
 import type { Parent } from '../hierarchy/inside/parent.js';
 import type { PeriodAnswer } from '../hierarchy/negotiation/ledger.js';
+import { publishNegotiation } from '../hierarchy/negotiation/probe.js';
 import type { GroupPlace } from '../hierarchy/protocol.js';
 import type { SpawnOptions } from '../hierarchy/spawn-options.js';
 import { stopTimedOut } from '../hierarchy/supervision/outcomes.js';
@@ -111,6 +112,7 @@ export class Scheduler<Context = undefined> extends ThreadScheduler<Context, Sch
       throw new PolyrhythmError('ERR_PERIOD_OUT_OF_RANGE', message);
     }
     const reason = await this.#family.ledger.requestOwn(periodMs);
+    publishNegotiation(this.name, periodMs, reason);
     return reason === undefined ? { granted: true, period: periodMs } : { granted: false, reason };
   }
 

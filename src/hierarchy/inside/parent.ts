@@ -1,4 +1,5 @@
 import { show } from '../../base/errors.js';
+import { callTracer } from '../../threads/calls/call-tracer.js';
 import type { Endpoint } from '../../threads/calls/endpoint.js';
 import {
   type Callee,
@@ -23,7 +24,7 @@ export function parentAt(endpoint: Endpoint<ParentSide>, originMs = clockOriginM
     toLocalTime: (time) => time + lagMs,
     async call(name: string, argument?: unknown, options?: CallOptions): Promise<unknown> {
       const limits = checkCall(name, options);
-      const reply = endpoint.request('call', [name, argument], options?.transferList);
+      const reply = endpoint.request('call', [name, argument, callTracer?.capture()], options?.transferList);
       return withinLimits(reply, limits, () => `The call of ${show(name)} in the parent`);
     },
   } as Parent;

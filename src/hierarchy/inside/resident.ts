@@ -8,6 +8,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { show } from '../../base/errors.js';
 import type { SchedulerOptions } from '../../schedule/scheduler-options.js';
+import { serveTraced } from '../../threads/calls/call-tracer.js';
 import { Endpoint } from '../../threads/calls/endpoint.js';
 import type { Link } from '../../threads/calls/link.js';
 import { invoke } from '../../threads/calls/remote-call.js';
@@ -15,6 +16,7 @@ import { type Exports, loadModule } from '../../threads/load-module.js';
 import { packError } from '../../threads/portable-error.js';
 import { endsWithin } from '../../time/ends-within.js';
 import { repeat } from '../../time/repeat.js';
+import { addInstrument, instrumentsInstalled, removeAllInstruments, removeInstrument } from '../instruments.js';
 import type { Snapshot } from '../processes/mirror.js';
 import type { Cargo, ChildSide, ParentSide, StartOrder } from '../protocol.js';
 import type { Seat } from '../supervision/runner.js';
@@ -53,11 +55,15 @@ export class Resident {
     this.#createMember = createMember;
     this.#endpoint = new Endpoint(dwelling.link, {
       start: (order) => (this.#starting = this.#start(order)),
-      call: (name, argument, key) => {
+      call: (name, argument, trace, key) => {
         const { exports, owner } = this.#module!;
-        return this.#calls.serve(name, key, () => invoke(exports, owner, name, argument));
+        return this.#calls.serve(name, key, () =>
+          serveTraced(trace, name, () => invoke(exports, owner, name, argument)),
+        );
       },
       stop: (timeoutMs) => void (this.#stopping ??= this.#stop(timeoutMs)),
+      addInstrument,
+      removeInstrument,
     } satisfies ChildSide);
     // Node's own report of a thread's error loses its fields, and that of a process has none.
     process.on('uncaughtExceptionMonitor', (error) => {
@@ -72,6 +78,7 @@ export class Resident {
 
   async #start({ url, cargo, options, group, parentOriginMs, beatIntervalMs }: StartOrder): Promise<void> {
     const { data, context } = (await this.#dwelling.receive?.(cargo)) ?? (cargo as Cargo);
+    await instrumentsInstalled();
     const exports = await loadModule(url);
     const setup = setupOf(exports, url);
     this.#module = { exports, owner: `Child ${show(options.name)}` };
@@ -109,6 +116,7 @@ export class Resident {
       const cleaning = typeof this.#cleanUp === 'function' ? this.#cleanUp() : undefined;
       if (!(await endsWithin(cleaning, leftMs()))) stuck.push('the clean-up');
       for (const job of (await this.#member?.finishJobs(leftMs())) ?? []) if (!stuck.includes(job)) stuck.push(job);
+      if (!(await endsWithin(removeAllInstruments(), leftMs()))) stuck.push('the tracing');
       // The last replies are still on their way through promise jobs.
       await nextTurn();
       if (!(await endsWithin(this.#dwelling.flush?.(), leftMs()))) stuck.push('the messages to its parent');

@@ -2,6 +2,7 @@ import { show } from '../../base/errors.js';
 import { Endpoint } from '../../threads/calls/endpoint.js';
 import { unpackError } from '../../threads/portable-error.js';
 import { Timer } from '../../time/timer.js';
+import { passInstrumentsTo } from '../instruments.js';
 import type { ChildSide, ParentSide } from '../protocol.js';
 import type { Plan } from '../spawn-options.js';
 import type { TreeTable } from '../tree/table.js';
@@ -26,7 +27,7 @@ export class Incarnation {
   readonly #name: string;
   readonly #seat: Seat;
   readonly #runner: Runner;
-  readonly #timers: { cancel(): void }[] = [];
+  readonly #undoneAtEnd: { cancel(): void }[] = [];
   #stopTimeoutMs = 0;
   /** The first reason that is known is the true one. */
   #exit: ChildExit | undefined;
@@ -42,9 +43,10 @@ export class Incarnation {
       stopped: (stuck) => this.#stopped(stuck),
       failing: (error) => void (this.#exit ??= failure(unpackError(error))),
     } satisfies ParentSide);
+    this.#undoneAtEnd.push(passInstrumentsTo({ name: plan.name, endpoint: this.endpoint }));
     if (plan.watchdogMs !== Infinity) {
       const onSilence = (): void => this.kill(failure(hung(plan.name, plan.watchdogMs)));
-      this.#timers.push(watchBeats(plan.watchdogMs, () => seat.table.slot(seat.index).beats, onSilence));
+      this.#undoneAtEnd.push(watchBeats(plan.watchdogMs, () => seat.table.slot(seat.index).beats, onSilence));
     }
     this.ended = new Promise<unknown>((resolve) => {
       this.#giveUp = () => resolve(undefined);
@@ -68,13 +70,13 @@ export class Incarnation {
       if (this.#exit === undefined) this.stuck = leavesOf(this.#seat.table, this.#seat.index);
       this.kill({ reason: 'killed', error: stopTimedOut(timeoutMs, this.stuck) });
     });
-    this.#timers.push(timer);
+    this.#undoneAtEnd.push(timer);
   }
 
   kill(exit: ChildExit): void {
     this.#exit ??= exit;
     this.#runner.kill();
-    this.#timers.push(new Timer(KILL_WAIT_MS, this.#giveUp));
+    this.#undoneAtEnd.push(new Timer(KILL_WAIT_MS, this.#giveUp));
   }
 
   #stopped(stuck: string[]): void {
@@ -87,7 +89,7 @@ export class Incarnation {
     this.#runner.link.close();
     this.#runner.close?.();
     this.#runner.keepAlive(false);
-    for (const timer of this.#timers) timer.cancel();
+    for (const step of this.#undoneAtEnd) step.cancel();
     const exit = (this.#exit ??= failure(cause));
     this.endpoint.close(errorFor(this.#name, exit));
     return exit;

@@ -1,6 +1,8 @@
 import { show } from '../../base/errors.js';
+import { serveTraced } from '../../threads/calls/call-tracer.js';
 import { invoke } from '../../threads/calls/remote-call.js';
 import type { Claim, PeriodLedger } from '../negotiation/ledger.js';
+import { publishNegotiation } from '../negotiation/probe.js';
 import type { ParentSide } from '../protocol.js';
 import type { Plan } from '../spawn-options.js';
 import { type Slot, Tally } from '../tree/slot.js';
@@ -19,7 +21,7 @@ export function servicesFor(
 ): Pick<ParentSide, 'call' | 'requestPeriod' | 'releasePeriod'> {
   const owner = `The \`expose\` option of child ${show(plan.name)}`;
   return {
-    call: (name, argument) => invoke(plan.expose, owner, name, argument),
+    call: (name, argument, trace) => serveTraced(trace, name, () => invoke(plan.expose, owner, name, argument)),
     async requestPeriod(period) {
       const verdict = await plan.judge({ child: plan.name, period, current: slot.minPeriodMs }).catch((error) => {
         parent.reportError(error);
@@ -27,6 +29,7 @@ export function servicesFor(
       });
       const refusal = verdict ?? (await parent.ledger.request(claim, period));
       slot.count(refusal === undefined ? Tally.Granted : Tally.Refused);
+      publishNegotiation(plan.name, period, refusal);
       return refusal;
     },
     releasePeriod: (period) => parent.ledger.release(claim, period),

@@ -5,6 +5,8 @@ import type { TreeTable } from './table.js';
 
 /** What a child's parent has counted about it. */
 export interface ChildTallies {
+  /** Tells it from every other child that the tree has had. */
+  readonly birth: number;
   readonly restarts: number;
   readonly granted: number;
   readonly refused: number;
@@ -17,7 +19,7 @@ export function statsAt(table: TreeTable, index: number): SchedulerStats {
   const slot = table.slot(index);
   const stats = withChildren(slot.name, slot.minPeriodMs, slot.figures(), childStats(table, index));
   const [restarts, granted, refused] = [Tally.Restarts, Tally.Granted, Tally.Refused].map((at) => slot.counted(at));
-  talliesByStats.set(stats, { restarts, granted, refused });
+  talliesByStats.set(stats, { birth: table.birth(index), restarts, granted, refused });
   return stats;
 }
 

@@ -76,11 +76,11 @@ export class TreeTable {
   /** Maps the published children of `parent`, oldest first. One that leaves while it is being read is left out. */
   mapChildren<Value>(parent: number, read: (index: number, birth: number) => Value): Value[] {
     const values: Value[] = [];
-    const children = this.#claimedBy(parent).map((index) => ({ index, birth: this.#birth(index) }));
+    const children = this.#claimedBy(parent).map((index) => ({ index, birth: this.birth(index) }));
     for (const { index, birth } of children.sort((a, b) => a.birth - b.birth)) {
       if (birth === 0 || load(this.#words, Word.Parents + index) !== parent + 1) continue;
       const value = read(index, birth);
-      if (this.#birth(index) === birth) values.push(value);
+      if (this.birth(index) === birth) values.push(value);
     }
     return values;
   }
@@ -105,7 +105,7 @@ export class TreeTable {
     return removed;
   }
 
-  #birth(index: number): number {
+  birth(index: number): number {
     return load(this.#words, Word.Birth + index);
   }
 

@@ -1,0 +1,1 @@
+export default (scheduler) => void scheduler.every('1ms', () => {});

@@ -1,0 +1,19 @@
+import { channel } from 'node:diagnostics_channel';
+import type { Refusal } from './ledger.js';
+
+/** Published on `polyrhythm:negotiation`, on the thread that asked and on the one that answered. */
+export interface NegotiationMessage {
+  /** The name of the scheduler that asked. */
+  readonly scheduler: string;
+  /** In milliseconds. */
+  readonly period: number;
+  readonly granted: boolean;
+  readonly reason: Refusal | undefined;
+}
+
+const negotiations = channel('polyrhythm:negotiation');
+
+export function publishNegotiation(scheduler: string, period: number, reason: Refusal | undefined): void {
+  if (!negotiations.hasSubscribers) return;
+  negotiations.publish({ scheduler, period, granted: reason === undefined, reason } satisfies NegotiationMessage);
+}

@@ -1,0 +1,57 @@
+import { checkOptions, text } from '../../base/options.js';
+import { repeat } from '../../time/repeat.js';
+import { Collector } from '../series/collector.js';
+import type { MetricSources } from '../series/sources.js';
+import { type Energy, Powercap } from './powercap.js';
+
+export interface ProfileOptions {
+  /** Where the counters are, for a container that mounts them elsewhere. By default `/sys/class/powercap`. */
+  powercap?: string;
+}
+
+/** Durations are in milliseconds. CPU time and context switches are those of this process, on all its threads. */
+export interface Profile {
+  readonly duration: number;
+  readonly cpu: { readonly user: number; readonly system: number };
+  /** A voluntary one is a thread that goes to sleep. */
+  readonly contextSwitches: { readonly voluntary: number; readonly involuntary: number };
+  /** Of the schedulers in the sources. */
+  readonly wakeups: number;
+  readonly energy: Energy;
+}
+
+export interface Profiler extends Disposable {
+  /** Call it while the children still live: one that has ended counts only up to the last sample. */
+  stop(): Profile;
+}
+
+const SAMPLE_INTERVAL_MS = 10_000;
+
+/** Measures what a run costs, from now until `stop()`. */
+export function startProfile(sources: MetricSources = [], options: ProfileOptions = {}): Profiler {
+  checkOptions('startProfile()', options, ['powercap']);
+  const collector = new Collector({ maxLabels: 0 });
+  collector.add(sources);
+  const countWakeups = (): number =>
+    [...collector.collect()].find(([{ name }]) => name === 'wakeups')![1][0]?.value ?? 0;
+  const powercap = new Powercap(text('powercap', options.powercap ?? '/sys/class/powercap'));
+  const start = { wakeups: countWakeups(), time: performance.now(), usage: process.resourceUsage() };
+  const sampling = repeat(SAMPLE_INTERVAL_MS, () => {
+    powercap.sample();
+    countWakeups();
+  });
+  let profile: Profile | undefined;
+  const stop = (): Profile => {
+    sampling.cancel();
+    const usage = process.resourceUsage();
+    const used = (key: keyof NodeJS.ResourceUsage): number => usage[key] - start.usage[key];
+    return (profile ??= {
+      duration: performance.now() - start.time,
+      cpu: { user: used('userCPUTime') / 1000, system: used('systemCPUTime') / 1000 },
+      contextSwitches: { voluntary: used('voluntaryContextSwitches'), involuntary: used('involuntaryContextSwitches') },
+      energy: powercap.read(),
+      wakeups: countWakeups() - start.wakeups,
+    });
+  };
+  return { stop, [Symbol.dispose]: stop };
+}

@@ -1,0 +1,56 @@
+import { checkOptions, invalidArgument } from '../base/options.js';
+import { type HistogramPart, type Labels, type Metric, METRICS } from './series/catalogue.js';
+import { Collector, exportEndedBy, type MetricsExport, type MetricsOptions } from './series/collector.js';
+import type { MetricSources } from './series/sources.js';
+
+/** As much of OpenTelemetry's `Meter` as is used. */
+export interface OpenTelemetryMeter {
+  createObservableCounter(name: string, options: { description: string; unit: string }): unknown;
+  createObservableGauge(name: string, options: { description: string; unit: string }): unknown;
+  addBatchObservableCallback(callback: never, instruments: never): void;
+  removeBatchObservableCallback(callback: never, instruments: never): void;
+}
+
+interface Observer {
+  observe(instrument: unknown, value: number, attributes: Labels): void;
+}
+
+/** Has the meter observe the metrics of `sources` at each of its collections. */
+export function exportToOpenTelemetry(
+  meter: OpenTelemetryMeter,
+  sources: MetricSources,
+  options?: MetricsOptions,
+): MetricsExport {
+  if (typeof meter?.addBatchObservableCallback !== 'function') {
+    throw invalidArgument('The first argument of exportToOpenTelemetry()', meter, "OpenTelemetry's Meter");
+  }
+  checkOptions('exportToOpenTelemetry()', options, ['maxLabels']);
+  const collector = new Collector(options);
+  collector.add(sources);
+  const instruments = new Map<string, unknown>();
+  for (const metric of METRICS) {
+    for (const part of new Set(metric.series.map((series) => series.part))) {
+      instruments.set(nameOf(metric, part), createInstrument(meter, metric, part));
+    }
+  }
+  const observe = (observer: Observer): void => {
+    for (const [metric, samples] of collector.collect()) {
+      for (const { labels, part, value } of samples)
+        observer.observe(instruments.get(nameOf(metric, part)), value, labels);
+    }
+  };
+  const callback = [observe, [...instruments.values()]] as [never, never];
+  meter.addBatchObservableCallback(...callback);
+  return exportEndedBy(() => meter.removeBatchObservableCallback(...callback));
+}
+
+function nameOf({ name }: Metric, part: HistogramPart | undefined): string {
+  return ['polyrhythm', name.replace('pool_', 'pool.'), part].filter(Boolean).join('.');
+}
+
+/** OpenTelemetry cannot observe a histogram that was counted elsewhere, so each part of one is a counter. */
+function createInstrument(meter: OpenTelemetryMeter, metric: Metric, part: HistogramPart | undefined): unknown {
+  const options = { description: metric.help, unit: metric.isInSeconds && (part ?? 'sum') === 'sum' ? 's' : '' };
+  const create = metric.type === 'gauge' ? 'createObservableGauge' : 'createObservableCounter';
+  return meter[create](nameOf(metric, part), options);
+}

@@ -1,0 +1,78 @@
+import { checkOptions, invalidArgument } from '../base/options.js';
+import { prometheusName } from './prometheus-text.js';
+import { METRICS } from './series/catalogue.js';
+import {
+  type Collection,
+  Collector,
+  exportEndedBy,
+  type MetricsExport,
+  type MetricsOptions,
+} from './series/collector.js';
+import type { MetricSources } from './series/sources.js';
+
+/** As much of prom-client's `Registry` as is used. */
+export interface PrometheusRegistry {
+  readonly contentType: string;
+  registerMetric(metric: never): void;
+  removeSingleMetric(name: string): void;
+  getSingleMetric(name: string): unknown;
+  metrics(): Promise<string>;
+}
+
+const collectors = new WeakMap<object, Collector>();
+
+/** Puts the metrics of `sources` into a prom-client registry. A further call for the same registry adds its sources. */
+export function exportToPrometheus(
+  registry: PrometheusRegistry,
+  sources: MetricSources,
+  options?: MetricsOptions,
+): MetricsExport {
+  checkRegistry('The first argument of exportToPrometheus()', registry);
+  checkOptions('exportToPrometheus()', options, ['maxLabels']);
+  const known = collectors.get(Object(registry.getSingleMetric(prometheusName(METRICS[0]))));
+  const collector = known ?? new Collector(options);
+  const remove = collector.add(sources);
+  if (!known) register(registry, collector);
+  return exportEndedBy(() => {
+    remove();
+    const isRegistered = collectors.get(Object(registry.getSingleMetric(prometheusName(METRICS[0])))) === collector;
+    if (collector.isEmpty && isRegistered)
+      METRICS.forEach((metric) => registry.removeSingleMetric(prometheusName(metric)));
+  });
+}
+
+export function checkRegistry(what: string, registry: PrometheusRegistry): void {
+  if (typeof registry?.registerMetric !== 'function') throw invalidArgument(what, registry, "prom-client's Registry");
+}
+
+/** prom-client's own histograms only take single observations, so these are objects of the shape that it reads. */
+function register(registry: PrometheusRegistry, collector: Collector): void {
+  let scrape: Collection | undefined;
+  // A scrape asks for all metrics in one go, and they should agree.
+  const collect = (): Collection => {
+    if (!scrape) queueMicrotask(() => (scrape = undefined));
+    return (scrape ??= collector.collect());
+  };
+  for (const metric of METRICS) {
+    const { help, type } = metric;
+    const entry = {
+      name: prometheusName(metric),
+      help,
+      type,
+      aggregator: metric.merge ? 'min' : 'sum',
+      reset() {},
+      async get() {
+        const values = collect()
+          .get(metric)!
+          .map(({ labels, part, value }) => ({
+            labels: { ...labels },
+            value,
+            metricName: part && prometheusName(metric, part),
+          }));
+        return { name: this.name, help, type, aggregator: this.aggregator, values };
+      },
+    };
+    collectors.set(entry, collector);
+    registry.registerMetric(entry as never);
+  }
+}

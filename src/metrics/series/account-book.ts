@@ -1,0 +1,73 @@
+import type { HistogramPart, Labels, Metric } from './catalogue.js';
+import type { Reading } from './sources.js';
+
+/** Shared by all whose own label came after the limit. */
+export const OTHER = '(other)';
+
+export interface Sample {
+  readonly labels: Labels;
+  readonly part?: HistogramPart;
+  readonly value: number;
+}
+
+/** A value for each series of each metric. */
+type Values = number[][];
+
+interface Account {
+  living: Map<string, Values>;
+  departed: Values | undefined;
+}
+
+/**
+ * Turns readings into samples under a bounded set of labels. A label may stand for several schedulers, at once or in
+ * turn, so what one had counted stays when it leaves: a counter that fell would be taken for a restart of them all.
+ */
+export class AccountBook<Figures> {
+  readonly #labelName: string;
+  readonly #metrics: readonly Metric<Figures>[];
+  readonly #mostLabels: number;
+  readonly #accounts = new Map<string, Account>();
+
+  constructor(labelName: string, metrics: readonly Metric<Figures>[], mostLabels: number) {
+    this.#labelName = labelName;
+    this.#metrics = metrics;
+    this.#mostLabels = mostLabels;
+  }
+
+  enter(readings: readonly Reading<Figures>[]): [Metric, Sample[]][] {
+    const before = [...this.#accounts.values()].map((account) => ({ account, lived: account.living }));
+    for (const { account } of before) account.living = new Map();
+    for (const { id, label, figures } of readings) {
+      const values = this.#metrics.map(({ series }) => series.map(({ read }) => read(figures)));
+      this.#accountFor(label.toWellFormed()).living.set(id, values);
+    }
+    for (const { account, lived } of before) {
+      for (const [id, values] of lived) if (!account.living.has(id)) account.departed = add(values, account.departed);
+    }
+    return this.#metrics.map((metric, index) => [
+      metric,
+      [...this.#accounts].flatMap(([label, account]) => this.#samples(index, label, account)),
+    ]);
+  }
+
+  #accountFor(wanted: string): Account {
+    const label = this.#accounts.has(wanted) || this.#accounts.size < this.#mostLabels ? wanted : OTHER;
+    if (!this.#accounts.has(label)) this.#accounts.set(label, { living: new Map(), departed: undefined });
+    return this.#accounts.get(label)!;
+  }
+
+  #samples(index: number, label: string, { living, departed }: Account): Sample[] {
+    const { type, series, merge } = this.#metrics[index];
+    const members = [...living.values(), ...(departed && type !== 'gauge' ? [departed] : [])];
+    if (merge && members.length === 0) return [];
+    return series.map(({ labels, part }, at) => {
+      const values = members.map((member) => member[index][at]);
+      const value = merge ? merge(...values) : values.reduce((total, each) => total + each, 0);
+      return { labels: { [this.#labelName]: label, ...labels }, part, value };
+    });
+  }
+}
+
+function add(values: Values, others: Values | undefined): Values {
+  return values.map((series, index) => series.map((value, at) => value + (others?.[index][at] ?? 0)));
+}

@@ -1,0 +1,111 @@
+/** Every metric. Names lack the `polyrhythm` prefix and the suffixes for unit and type, which each exporter adds. */
+import { BUCKET_BOUNDS_MS, type HistogramFigures } from '../../schedule/histogram.js';
+import type { PoolFigures, SchedulerFigures } from './sources.js';
+
+export type Labels = Readonly<Record<string, string>>;
+export type HistogramPart = 'bucket' | 'sum' | 'count';
+
+export interface Series<Figures> {
+  readonly labels?: Labels;
+  readonly part?: HistogramPart;
+  read(figures: Figures): number;
+}
+
+export interface Metric<Figures = never> {
+  readonly name: string;
+  readonly type: 'counter' | 'gauge' | 'histogram';
+  readonly help: string;
+  readonly isInSeconds?: boolean;
+  readonly series: readonly Series<Figures>[];
+  /** How a gauge of several under one label becomes one. By default they add up. */
+  readonly merge?: (...values: number[]) => number;
+}
+
+type Counts<Figures> = {
+  [Key in keyof Figures]-?: Figures[Key] extends number | undefined ? Key : never;
+}[keyof Figures];
+
+/** Every fourfold from about 1 µs to 16 s. Each is a bound of the finer buckets that are kept, so counts are exact. */
+const BOUNDS_MS = [...Array.from({ length: 13 }, (_, step) => 4 ** (step - 5)), Infinity];
+
+export const SCHEDULER_METRICS: readonly Metric<SchedulerFigures>[] = [
+  { name: 'schedulers', type: 'gauge', help: 'Living schedulers with this label.', series: [{ read: () => 1 }] },
+  { name: 'tasks', type: 'gauge', help: 'Tasks, paused ones included.', series: one('tasks') },
+  { name: 'period', ...shortest('period'), help: 'The greatest common divisor of the periods in and below it.' },
+  { name: 'min_period', ...shortest('minPeriod'), help: 'Its minPeriod, as negotiated.' },
+  {
+    name: 'runs',
+    type: 'counter',
+    help: 'Runs, by when they started.',
+    series: by('timing', { 'on-time': 'onTime', late: 'late', early: 'early' }),
+  },
+  { name: 'missed', type: 'counter', help: 'Ticks that never ran.', series: one('missed') },
+  { name: 'errors', type: 'counter', help: 'Runs that threw or rejected.', series: one('errors') },
+  { name: 'wakeups', type: 'counter', help: 'Returns from sleep.', series: one('wakeups') },
+  {
+    name: 'runs_per_wakeup',
+    type: 'gauge',
+    help: 'Runs for each wake-up, since the start.',
+    series: one('runsPerWakeup'),
+    merge: Math.min,
+  },
+  { name: 'idle', type: 'counter', help: 'Time spent outside polls.', isInSeconds: true, series: one('idle', 1000) },
+  { name: 'restarts', type: 'counter', help: 'Failures that led to a restart.', series: one('restarts') },
+  {
+    name: 'negotiations',
+    type: 'counter',
+    help: 'Requests for a period that it made to its parent.',
+    series: by('answer', { granted: 'granted', refused: 'refused' }),
+  },
+  histogram('lateness', 'How long after their ideal times ticks started.', ({ histograms }) => histograms.lateness),
+  histogram('run_time', 'How long callbacks held the thread.', ({ histograms }) => histograms.runTime),
+];
+
+export const POOL_METRICS: readonly Metric<PoolFigures>[] = [
+  { name: 'pool_threads', type: 'gauge', help: 'Threads.', series: one('threads') },
+  { name: 'pool_queued_jobs', type: 'gauge', help: 'Jobs that wait for a thread.', series: one('queued') },
+  { name: 'pool_running_jobs', type: 'gauge', help: 'Jobs that have a thread.', series: one('running') },
+  {
+    name: 'pool_jobs',
+    type: 'counter',
+    help: 'Jobs, by how they ended.',
+    series: by('outcome', { succeeded: 'succeeded', failed: 'failed', cancelled: 'cancelled' }),
+  },
+  { name: 'pool_replacements', type: 'counter', help: 'Threads that were replaced.', series: one('replacements') },
+  histogram('pool_wait_time', 'From the call to the start of the job.', ({ waitTime }) => waitTime),
+  histogram('pool_run_time', 'From the start of the job to its end.', ({ runTime }) => runTime),
+];
+
+export const METRICS: readonly Metric[] = [...SCHEDULER_METRICS, ...POOL_METRICS];
+
+function one<Figures>(key: Counts<Figures>, divisor = 1): Series<Figures>[] {
+  return [{ read: (figures) => ((figures[key] as number | undefined) ?? 0) / divisor }];
+}
+
+function by<Figures>(label: string, keys: Record<string, Counts<Figures>>): Series<Figures>[] {
+  return Object.entries(keys).map(([value, key]) => ({ ...one<Figures>(key)[0], labels: { [label]: value } }));
+}
+
+function shortest(key: 'period' | 'minPeriod'): Omit<Metric<SchedulerFigures>, 'name' | 'help'> {
+  return { type: 'gauge', isInSeconds: true, series: one(key, 1000), merge: Math.min };
+}
+
+function histogram<Figures>(name: string, help: string, of: (figures: Figures) => HistogramFigures): Metric<Figures> {
+  const countUpTo = (boundMs: number): ((figures: Figures) => number) => {
+    const buckets = BUCKET_BOUNDS_MS.indexOf(boundMs) + 1;
+    return (figures) =>
+      of(figures)
+        .counts.slice(0, buckets)
+        .reduce((total, count) => total + count, 0);
+  };
+  const series: Series<Figures>[] = [
+    ...BOUNDS_MS.map((boundMs) => ({
+      part: 'bucket' as const,
+      labels: { le: boundMs === Infinity ? '+Inf' : String(boundMs / 1000) },
+      read: countUpTo(boundMs),
+    })),
+    { part: 'sum', read: (figures) => of(figures).sumMs / 1000 },
+    { part: 'count', read: countUpTo(Infinity) },
+  ];
+  return { name, type: 'histogram', help, isInSeconds: true, series };
+}

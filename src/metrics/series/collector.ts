@@ -1,0 +1,50 @@
+import { wholeNumber } from '../../base/options.js';
+import { AccountBook, type Sample } from './account-book.js';
+import { type Metric, POOL_METRICS, SCHEDULER_METRICS } from './catalogue.js';
+import { listSources, type MetricSources, readPools, readSchedulers } from './sources.js';
+
+export interface MetricsOptions {
+  /** How many schedulers, and how many pools, ever get a label of their own. The rest share `(other)`. Default 100. */
+  maxLabels?: number;
+}
+
+/** Ends an export. Calling it again is harmless. */
+export interface MetricsExport extends Disposable {
+  close(): void;
+}
+
+export type Collection = ReadonlyMap<Metric, readonly Sample[]>;
+
+/** Reads only when it is asked, from figures that are kept anyway, so that metrics cost a tick nothing. */
+export class Collector {
+  readonly #sources = new Set<{ readonly sources: MetricSources }>();
+  readonly #schedulers;
+  readonly #pools;
+
+  constructor({ maxLabels = 100 }: MetricsOptions = {}) {
+    wholeNumber('maxLabels', maxLabels, 0, 10_000);
+    this.#schedulers = new AccountBook('scheduler', SCHEDULER_METRICS, maxLabels);
+    this.#pools = new AccountBook('pool', POOL_METRICS, maxLabels);
+  }
+
+  get isEmpty(): boolean {
+    return this.#sources.size === 0;
+  }
+
+  /** Returns the function that takes them out again. */
+  add(sources: MetricSources): () => void {
+    listSources(sources);
+    const entry = { sources };
+    this.#sources.add(entry);
+    return () => void this.#sources.delete(entry);
+  }
+
+  collect(): Collection {
+    const all = [...new Set([...this.#sources].flatMap(({ sources }) => listSources(sources)))];
+    return new Map([...this.#schedulers.enter(readSchedulers(all)), ...this.#pools.enter(readPools(all))]);
+  }
+}
+
+export function exportEndedBy(close: () => void): MetricsExport {
+  return { close, [Symbol.dispose]: close };
+}

@@ -1,0 +1,62 @@
+import { invalidArgument } from '../../base/options.js';
+import { type ChildTallies, talliesOf } from '../../hierarchy/tree/stats.js';
+import type { Pool } from '../../pool/pool.js';
+import type { PoolStats } from '../../pool/types.js';
+import type { BoardFigures } from '../../schedule/board.js';
+import { figuresOf, isSchedulerStats, type SchedulerStats } from '../../schedule/stats.js';
+
+/** A scheduler or a child, with all below it, a fleet, or a pool. */
+export interface MetricSource {
+  stats(): SchedulerStats | PoolStats;
+}
+
+/** A function is asked at each reading, for sources that come and go. */
+export type MetricSources = MetricSource | readonly MetricSource[] | (() => readonly MetricSource[]);
+
+/** One scheduler or pool at one moment. */
+export interface Reading<Figures> {
+  /** The same in every reading of it, and in none of another. */
+  readonly id: string;
+  readonly label: string;
+  readonly figures: Figures;
+}
+
+export type SchedulerFigures = SchedulerStats & Pick<BoardFigures, 'histograms'> & Partial<ChildTallies>;
+export type PoolFigures = PoolStats & ReturnType<Pool['timings']>;
+
+const ids = new WeakMap<MetricSource, number>();
+let lastId = 0;
+
+export function listSources(sources: MetricSources): readonly MetricSource[] {
+  const list = [typeof sources === 'function' ? sources() : sources].flat();
+  for (const source of list) {
+    const stats = typeof source?.stats === 'function' ? source.stats() : undefined;
+    if (stats && ('timings' in source || isSchedulerStats(stats))) continue;
+    throw invalidArgument('A source of metrics', source, 'a scheduler, a child, a fleet or a pool');
+  }
+  return list;
+}
+
+export function readSchedulers(sources: readonly MetricSource[]): Reading<SchedulerFigures>[] {
+  const readTree = (stats: SchedulerStats, id: string, label: string): Reading<SchedulerFigures>[] => [
+    { id, label, figures: { ...stats, ...talliesOf(stats), histograms: figuresOf(stats).histograms } },
+    ...stats.children.flatMap((child) => readTree(child, `${id}/${talliesOf(child)!.birth}`, `${label}/${child.name}`)),
+  ];
+  return sources.flatMap((source) => {
+    if ('timings' in source) return [];
+    const stats = source.stats() as SchedulerStats;
+    return readTree(stats, idOf(source), stats.name);
+  });
+}
+
+export function readPools(sources: readonly MetricSource[]): Reading<PoolFigures>[] {
+  return (sources.filter((source) => 'timings' in source) as Pool[]).map((pool) => {
+    const figures = { ...pool.stats(), ...pool.timings() };
+    return { id: idOf(pool), label: figures.label, figures };
+  });
+}
+
+function idOf(source: MetricSource): string {
+  if (!ids.has(source)) ids.set(source, ++lastId);
+  return String(ids.get(source));
+}

@@ -1,0 +1,35 @@
+/** Lets each kind of tracing that is on follow calls and pool jobs, though there is one hook for each of those. */
+import { setContextCarrier } from '../../pool/context-carrier.js';
+import { type CallTracer, setCallTracer } from '../../threads/calls/call-tracer.js';
+import { entryFile } from '../../threads/launch.js';
+
+export type TracingKind = 'spans' | 'file';
+export type Contexts = Partial<Record<TracingKind, unknown>>;
+
+const tracers = new Map<TracingKind, CallTracer>();
+
+/** Returns the function that stops it. */
+export function follow(kind: TracingKind, tracer: CallTracer): () => void {
+  tracers.set(kind, tracer);
+  setHooks();
+  return () => {
+    if (tracers.get(kind) === tracer) tracers.delete(kind);
+    setHooks();
+  };
+}
+
+function setHooks(): void {
+  const isOn = tracers.size > 0;
+  setCallTracer(isOn ? { capture, enter } : undefined);
+  setContextCarrier(isOn ? { capture, url: entryFile('trace-jobs').href } : undefined);
+}
+
+function capture(): Contexts {
+  return Object.fromEntries([...tracers].map(([kind, tracer]) => [kind, tracer.capture()]));
+}
+
+function enter(contexts: Contexts | undefined, name: string, run: () => unknown): unknown {
+  let wrapped = run;
+  for (const [kind, tracer] of tracers) wrapped = tracer.enter.bind(tracer, contexts?.[kind], name, wrapped);
+  return wrapped();
+}

@@ -1,0 +1,43 @@
+import type { Install } from '../../hierarchy/instruments.js';
+import type { NegotiationMessage } from '../../hierarchy/negotiation/probe.js';
+import type { MissMessage, PollMessage, RunMessage } from '../../schedule/host.js';
+import { repeat } from '../../time/repeat.js';
+import { follow } from './follow.js';
+import { subscribeAll } from './subscribe.js';
+import { type TraceTarget, Track } from './track.js';
+
+/** A thread that is killed loses no more than this. */
+const FLUSH_INTERVAL_MS = 1000;
+
+/** Reads the real clock itself, since a scheduler's own may be virtual. */
+export const recordThread: Install<TraceTarget> = async (target, threadName) => {
+  const track = new Track(target, threadName ?? 'main');
+  const startTimes = new WeakMap<RunMessage, number>();
+  const flush = (): void => track.flush();
+  const unsubscribe = subscribeAll({
+    'tracing:polyrhythm:run:start'(message: RunMessage) {
+      const { run, task, tick } = message;
+      startTimes.set(message, performance.now());
+      message.run = () =>
+        track.timed('run', task.name, run, { tick: tick.index, timing: tick.timing, driftMs: tick.drift });
+    },
+    'tracing:polyrhythm:run:asyncEnd'(message: RunMessage) {
+      const start = startTimes.get(message);
+      if (start !== undefined) track.asyncSlice('run', message.task.name, start, performance.now());
+    },
+    'polyrhythm:poll': ({ scheduler, runs }: PollMessage) => track.instant('poll', 'poll', { scheduler, runs }),
+    'polyrhythm:miss': ({ task, count }: MissMessage) => track.instant('miss', `missed ${task.name}`, { count }),
+    'polyrhythm:negotiation': (message: NegotiationMessage) => track.instant('negotiation', 'negotiation', message),
+  });
+  const unfollow = follow('file', { capture: () => target, enter: (_, name, run) => track.timed('call', name, run) });
+  const flushing = repeat(FLUSH_INTERVAL_MS, flush);
+  process.on('exit', flush);
+  flush();
+  return () => {
+    process.off('exit', flush);
+    flushing.cancel();
+    unfollow();
+    unsubscribe();
+    flush();
+  };
+};

@@ -1,0 +1,28 @@
+import { checkOptions } from '../../base/options.js';
+import { startInstrument } from '../../hierarchy/instruments.js';
+import { entryFile } from '../../threads/launch.js';
+import { toModuleUrl } from '../../threads/module-url.js';
+import type { SpanSettings } from './span-thread.js';
+import { startOnce } from './start-once.js';
+
+export interface TraceSpansOptions {
+  /**
+   * A module that starts the OpenTelemetry SDK on each child's and pool's thread, since a thread cannot use another's.
+   * Its default export, if it has one, is called, and may return a function that a child awaits before it ends.
+   */
+  setup?: string | URL;
+}
+
+export interface SpanTracing extends AsyncDisposable {
+  close(): Promise<void>;
+}
+
+/** Gives each run, call and pool job an OpenTelemetry span, on this thread and all below it. */
+export async function traceSpans(options: TraceSpansOptions = {}): Promise<SpanTracing> {
+  checkOptions('traceSpans()', options, ['setup']);
+  const data: SpanSettings = {
+    setupUrl: options.setup === undefined ? undefined : toModuleUrl('setup', options.setup),
+  };
+  const close = await startOnce('traceSpans()', () => startInstrument({ url: entryFile('trace-spans').href, data }));
+  return { close, [Symbol.asyncDispose]: close };
+}

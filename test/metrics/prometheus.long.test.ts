@@ -1,0 +1,108 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { parse } from 'yaml';
+import { folderWith } from '../support/files.js';
+import { projectRoot } from '../support/program.js';
+import { describeWith } from '../support/tools.js';
+
+const RULES = join(projectRoot, 'monitoring/alerts.yml');
+const { rules } = parse(readFileSync(RULES, 'utf8')).groups[0];
+const dashboard = JSON.parse(readFileSync(join(projectRoot, 'monitoring/dashboard.json'), 'utf8'));
+
+const patiently = (check) => vi.waitFor(check, { timeout: 90_000, interval: 200 });
+
+function promtool(args, input = '') {
+  const { status, stdout, stderr } = spawnSync('promtool', args, { input, encoding: 'utf8', timeout: 60_000 });
+  expect(status, stdout + stderr).toBe(0);
+}
+
+/** Starts a program, and gives what `pattern` captures from its output. */
+async function startAndRead(command, args, pattern) {
+  const program = spawn(command, args, { cwd: projectRoot, timeout: 300_000, killSignal: 'SIGKILL' });
+  const closed = once(program, 'close');
+  onTestFinished(async () => void (program.kill('SIGKILL') && (await closed)));
+  let output = '';
+  for (const stream of [program.stdout, program.stderr]) stream.on('data', (chunk) => (output += chunk));
+  await patiently(() => expect(output).toMatch(pattern));
+  return pattern.exec(output)[1];
+}
+
+describeWith(['prometheus', 'promtool'], 'a real Prometheus', () => {
+  test('accepts the metrics of an example, and answers every query of the dashboard from them', async () => {
+    const target = await startAndRead(
+      process.execPath,
+      ['examples/monitored/main.js', '0', '280'],
+      /http:..(\S+)\/metrics/,
+    );
+    promtool(['check', 'metrics'], await (await fetch(`http://${target}/metrics`)).text());
+    const config = {
+      global: { scrape_interval: '250ms' },
+      scrape_configs: [{ job_name: 'example', static_configs: [{ targets: [target] }] }],
+    };
+    const folder = folderWith({ 'config.yml': JSON.stringify(config) });
+    const flags = [
+      `--config.file=${folder}/config.yml`,
+      `--storage.tsdb.path=${folder}/data`,
+      '--web.listen-address=127.0.0.1:0',
+    ];
+    const server = await startAndRead('prometheus', flags, /Listening on" address=(\S+)/);
+    const expectFigures = (query) =>
+      patiently(async () => {
+        const { data } = await (await fetch(`http://${server}/api/v1/query?${new URLSearchParams({ query })}`)).json();
+        expect(
+          data.result.filter(({ value }) => Number.isFinite(Number(value[1]))),
+          query,
+        ).not.toEqual([]);
+      });
+    for (const { expr } of dashboard.panels.flatMap(({ targets }) => targets)) {
+      await expectFigures(expr.replaceAll('$__rate_interval', '1m').replace(/\$(instance|scheduler)/g, '.*'));
+    }
+    for (const name of new Set(JSON.stringify([rules, dashboard.templating]).match(/polyrhythm_\w+/g)))
+      await expectFigures(name);
+  });
+
+  test('finds the rules valid, and each fires for its fault and for nothing healthy', () => {
+    promtool(['check', 'rules', RULES]);
+    const series = (who, perMinute) =>
+      Object.entries(perMinute).map(([name, step]) => ({
+        series: `polyrhythm_${name.includes('{') ? name : `${name}{`}scheduler="${who}"}`,
+        values: `${name.includes('total') ? `0+${step}` : `${step}+0`}x30`,
+      }));
+    const figures = (late, missed, errors, restarts, idle, queued) => ({
+      'runs_total{timing="on-time",': 1000,
+      'runs_total{timing="late",': late,
+      missed_total: missed,
+      errors_total: errors,
+      restarts_total: restarts,
+      idle_seconds_total: idle,
+      schedulers: 1,
+      pool_queued_jobs: queued,
+      'pool_jobs_total{outcome="succeeded",': 600,
+    });
+    const firing = rules.map(({ alert }) => ({ labels: `{alertname="${alert}",scheduler="ill"}`, value: 1 }));
+    const tests = [
+      {
+        interval: '1m',
+        input_series: [
+          ...series('well', figures(20, 5, 0, 0, 30, 100)),
+          ...series('ill', figures(100, 50, 1, 1, 1, 900)),
+        ],
+        promql_expr_test: [
+          {
+            expr: 'sum by (alertname, scheduler) (ALERTS{alertstate="firing"})',
+            eval_time: '25m',
+            exp_samples: firing,
+          },
+        ],
+      },
+    ];
+    promtool([
+      'test',
+      'rules',
+      join(folderWith({ 'test.yml': JSON.stringify({ rule_files: [RULES], tests }) }), 'test.yml'),
+    ]);
+  });
+});

@@ -1,0 +1,1 @@
+export { recordThread as default } from '../src/metrics/tracing/record-thread.js';

@@ -1,0 +1,1 @@
+export { enterJob as default } from '../src/metrics/tracing/jobs.js';

@@ -1,0 +1,1 @@
+export { spanThread as default } from '../src/metrics/tracing/span-thread.js';
