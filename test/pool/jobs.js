@@ -1,4 +1,5 @@
 // The worker file of most tests. A `gate` is a shared Int32Array: word 0 counts starts, and word 1 opens it.
+import { execSync } from 'node:child_process';
 import { parentPort, threadId } from 'node:worker_threads';
 import { move, workerData } from 'piscina';
 
@@ -77,4 +78,18 @@ export async function cleanUp() {
   await new Promise(setImmediate);
   if (workerData.fails) throw new RangeError('in teardown');
   arrive(workerData.gate);
+}
+
+export const shell = (command) => void execSync(command);
+
+let marks;
+
+/** Counts its own start in `workerData`, and answers in a way that depends on its id. */
+export function mark({ id, rounds }, job) {
+  Atomics.add((marks ??= new Uint8Array(workerData)), id, 1);
+  for (let round = 0; round < rounds && !job.cancelled; round++);
+  if (id % 11 === 0) job.progress(id);
+  if (id % 13 === 0) throw id;
+  const result = { id, padding: id % 7 === 0 ? 'x'.repeat(500) : id % 31 === 0 ? workerData : 0 };
+  return id % 5 === 0 ? new Promise((resolve) => setImmediate(resolve, result)) : result;
 }
