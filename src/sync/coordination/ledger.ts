@@ -14,7 +14,7 @@
  * was then neither free nor held by the living. That amount stays right whatever they do next, and an audit that is
  * cut off is simply done again.
  */
-import { add, compareExchange, exchange, load, or, store } from '../../memory/atomics.js';
+import { add, compareExchange, exchange, load, or, peek, store } from '../../memory/atomics.js';
 import { Line } from '../../memory/layout.js';
 import type { Places } from '../../memory/places.js';
 import { selfId, ThreadId, type ThreadTable } from '../../memory/thread-table.js';
@@ -78,7 +78,7 @@ export class Ledger {
   /** False if too few are free, or it is closed. */
   take(place: number, count: number): boolean {
     const words = this.#words;
-    let free = load(words, Word.FREE);
+    let free = peek(words, Word.FREE);
     if (free < count || free >= CLOSED) return false;
     const line = lineOf(place);
     const step = this.#startMove(line);
@@ -101,7 +101,7 @@ export class Ledger {
 
   /** True once after each audit that found something. */
   takeNotice(): boolean {
-    return load(this.#words, Word.NOTICE) !== 0 && exchange(this.#words, Word.NOTICE, 0) !== 0;
+    return peek(this.#words, Word.NOTICE) !== 0 && exchange(this.#words, Word.NOTICE, 0) !== 0;
   }
 
   close(): void {
@@ -152,7 +152,7 @@ export class Ledger {
   }
 
   #finishMove(line: number, step: number, change: number): void {
-    this.#words[line + Own.HELD] += change;
+    add(this.#words, line + Own.HELD, change);
     store(this.#words, line + Own.STEP, (step + 1) | 0);
   }
 }

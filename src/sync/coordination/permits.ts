@@ -6,7 +6,7 @@
  * change is always followed by a ring for the right one.
  */
 import { PolyrhythmError } from '../../base/errors.js';
-import { add, load } from '../../memory/atomics.js';
+import { add, peek } from '../../memory/atomics.js';
 import { Line, roundUp } from '../../memory/layout.js';
 import type { Region } from '../../memory/region.js';
 import type { ThreadTable } from '../../memory/thread-table.js';
@@ -111,7 +111,7 @@ export class Permits {
   }
 
   #isQueueEmpty(): boolean {
-    const shown = load(this.#words, Word.SHOWN);
+    const shown = peek(this.#words, Word.SHOWN);
     if (shown !== this.#shownWhenEmpty && !this.#queue.isTurnOf(Ticket.NONE)) return false;
     this.#shownWhenEmpty = shown;
     return true;

@@ -121,13 +121,10 @@ export class WaiterTable {
     }
   }
 
-  /** For the owner, who must not touch the slot again. */
+  /** For the owner, who must not touch the slot again. The state stays, so that leaving is one store. */
   leave(slot: number, usedWakeUp: boolean): void {
-    this.withdraw(slot);
-    const state = this.#state(slot);
     // Passed on first: a death in between then wakes one too many, never one too few.
-    if (state === Tag.CHOSEN && !usedWakeUp) this.wakeOldest();
-    if ((state & Tag.MASK) !== Tag.LEFT) store(this.#words, at(slot, Slot.STATE), Tag.IDLE);
+    if (!usedWakeUp && this.withdraw(slot) && this.#state(slot) === Tag.CHOSEN) this.wakeOldest();
     store(this.#words, at(slot, Slot.OWNER), ThreadId.NOBODY);
   }
 
@@ -196,7 +193,7 @@ export class WaiterTable {
       if (load(words, at(slot, Slot.OWNER)) !== ThreadId.NOBODY) continue;
       compareExchange(words, Word.USED, slot, slot + 1);
       if (compareExchange(words, at(slot, Slot.OWNER), ThreadId.NOBODY, selfId) !== ThreadId.NOBODY) continue;
-      if (this.#stateAfterRepair(slot) === Tag.IDLE) return slot;
+      if ((this.#stateAfterRepair(slot) & Tag.MASK) !== Tag.LEFT) return slot;
       store(words, at(slot, Slot.OWNER), ThreadId.NOBODY);
     }
     return undefined;
