@@ -123,6 +123,16 @@ describeWith('redis-server', 'a fleet under faults', () => {
     log.expectNoneLost(50);
   });
 
+  test('a cron task whose pattern has no more times leaves Redis after its last tick', async () => {
+    const [fleet, log] = [(await ownRedis()).node({ lease: '1s' }), new Log()];
+    const at = new Date(Date.now() + 4000);
+    const fields = at.toISOString().match(/\d+/g).slice(0, 6).map(Number).reverse();
+    await fleet.cron('once', fields.toSpliced(5, 0, '*').join(' '), log.run, { timeZone: 'UTC' });
+    await until(async () => (await fleet.list()).length === 0);
+    await sleep(1500);
+    expect([log.ticks.length, await fleet.list(), fleet.errors]).toEqual([1, [], []]);
+  });
+
   test('a task is started though the node that announced it died first, and again if its job is deleted', async () => {
     const [redis, log] = [await ownRedis(), new Log()];
     const client = redis.client();

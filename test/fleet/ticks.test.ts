@@ -2,8 +2,10 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Scheduler } from 'polyrhythm';
+import { Pool } from 'polyrhythm/pool';
 import { expect, onTestFinished, test } from 'vitest';
 import { errorWith } from '../support/errors.js';
+import { folderWith } from '../support/files.js';
 import { describeWith } from '../support/tools.js';
 import { Log, ownRedis, until, untilAborted } from './support.js';
 
@@ -140,6 +142,19 @@ describeWith('redis-server', "a fleet's ticks", () => {
     await close();
     expect(errors).toEqual([new Error('thrown'), new Error('rejected'), errorWith('ERR_TIMEOUT', '20ms')]);
     log.expectEachOnce(30);
+  });
+
+  test('can hand their work to a pool and to a child', async () => {
+    const filename = `${folderWith({ 'work.mjs': 'export default () => {}; export const echo = (id) => id;' })}/work.mjs`;
+    const [fleet, pool, root] = [(await ownRedis()).node(), new Pool({ filename, maxThreads: 1 }), new Scheduler()];
+    onTestFinished(() => Promise.all([pool.destroy(), root.stop()]));
+    const child = await root.spawn(filename);
+    const [id, ...echoes] = await new Promise((resolve, onError) => {
+      const run = async ({ id, signal }) =>
+        resolve([id, await pool.run(id, { name: 'echo', signal }), await child.call('echo', id, { signal })]);
+      fleet.every('task', 20, run, { onError });
+    });
+    expect(echoes).toEqual([id, id]);
   });
 
   test("are counted in the shape of a scheduler's figures, published, and run in the caller's context", async () => {

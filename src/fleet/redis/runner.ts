@@ -17,7 +17,7 @@ const LONGEST_HOLD_MS = 250;
 /** After giving a job back, lets another node be the next to ask. */
 const STAND_BACK_MS = 10;
 /** A job that has been given back this often may be one that no node has a callback for, so it is offered slowly. */
-const QUICK_OFFERS = 16;
+const QUICK_OFFERS = 64;
 const SLOW_OFFER_MS = 1000;
 /** When callbacks have held the thread for this long, the event loop turns, or the locks of a batch would run out. */
 const LONGEST_STRETCH_MS = 10;

@@ -8,6 +8,7 @@ import type { Peers } from './peers.js';
 /** Only one waiting node is told when the next job is due. If that one dies, the others look after this long. */
 const LONGEST_BLOCK_S = 1;
 const RETRY_MS = 250;
+const SHUFFLE_MS = 3;
 
 export function startWorker(
   { bullmq }: Peers,
@@ -16,6 +17,8 @@ export function startWorker(
   process: (job: Job) => Promise<void>,
 ): Worker {
   class FleetWorker extends bullmq.Worker {
+    #shuffledAt = 0;
+
     override get maximumBlockTimeout(): number {
       return LONGEST_BLOCK_S;
     }
@@ -24,12 +27,24 @@ export function startWorker(
       // A wait that began before a pause would still take a job, and a node that is leaving would leave with it.
       if (this.isPaused()) return undefined as never;
       try {
-        return await super.moveToActive(token, worker);
+        const job = await super.moveToActive(token, worker);
+        if (job?.attemptsStarted > 1) await this.#shuffle();
+        return job;
       } catch (error) {
         // BullMQ asks again at once, and a Redis that is out of memory says no at once.
         if (!this.closing) await sleep(RETRY_MS);
         throw error;
       }
+    }
+
+    /**
+     * Redis wakes waiting nodes in order, and that order can repeat so that a job which is being given back never gets
+     * to the node that wants it. Being slow to wait again, now and then, changes the order.
+     */
+    async #shuffle(): Promise<void> {
+      if (Math.random() < 0.5 || performance.now() - this.#shuffledAt < SHUFFLE_MS) return;
+      await sleep(SHUFFLE_MS);
+      this.#shuffledAt = performance.now();
     }
   }
   return new FleetWorker(queueName(name), process, {

@@ -61,6 +61,7 @@ export class Turn {
     this.#next = movedOn(this.#cursor, this.#ticks, 1 + this.#cursor.passed, this.#cursor.passed);
     const isExclusive = overlap === 'skip' || overlap === 'queue';
     if (!isExclusive) await this.#handOn(this.#next);
+    if (this.#isLost) return 'lost';
     if (member.state !== 'active') return 'give-back';
     const isFinished = await (this.run = this.#call(attempt));
     this.run = undefined;
