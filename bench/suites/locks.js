@@ -7,7 +7,8 @@ import { startMeter } from '../harness/measure.js';
 import { CONTENDERS } from './locks/contenders.js';
 import { Phase } from './locks/phase.js';
 
-const WARM_UP_MS = 150;
+/** For each thread, since each compiles its own copy of the code, and they share the cores. */
+const WARM_UP_MS = 80;
 const MEASURE_MS = 300;
 const BATCH = 100_000;
 const BARE = 'compare-and-swap and store';
@@ -37,7 +38,7 @@ async function alone(name) {
     for (counter[0] = 0; performance.now() - startedAt < forMs;) batch();
     return ((performance.now() - startedAt) * 1e6) / counter[0];
   };
-  nanosecondsEach(WARM_UP_MS / 2);
+  nanosecondsEach(WARM_UP_MS);
   return { time: nanosecondsEach(MEASURE_MS / 2) };
 }
 
@@ -50,7 +51,7 @@ async function together(contender, threads, settings) {
   const enter = (next) => (Atomics.store(phase, 0, next), Atomics.notify(phase, 0));
   await hearAll();
   enter(Phase.WARM_UP);
-  await sleep(WARM_UP_MS);
+  await sleep(WARM_UP_MS * threads);
   const readMeter = startMeter();
   enter(Phase.MEASURE);
   await sleep(MEASURE_MS);

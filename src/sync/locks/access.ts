@@ -59,8 +59,9 @@ export class Access<Data, Held> implements Guarded<Data> {
   }
 
   takeSync(options: SyncWaitOptions | undefined): Held {
-    const timeoutMs = timeoutOf(this.#syncCall, options);
-    return this.guard(this.#grab() ?? this.#waitSync(timeoutMs));
+    // Kept flat: V8 inlines only so much, and a guard that is made in inlined code need not be allocated.
+    const grabbed = options === undefined && this.#line.isEmpty ? this.#protocol.grab() : undefined;
+    return this.#guard(this, grabbed ?? this.#takeSlowly(options));
   }
 
   tryTake(): Held | undefined {
@@ -102,6 +103,11 @@ export class Access<Data, Held> implements Guarded<Data> {
 
   #wait(limits: Limits): Promise<boolean> {
     return this.#line.wait(this.#protocol.waiter(this.#call, false), limits);
+  }
+
+  #takeSlowly(options: SyncWaitOptions | undefined): boolean {
+    const timeoutMs = timeoutOf(this.#syncCall, options);
+    return (options && this.#grab()) ?? this.#waitSync(timeoutMs);
   }
 
   #waitSync(timeoutMs: number): boolean {

@@ -43,7 +43,7 @@ export class Guard<Data = undefined> implements Disposable {
 
   /** Releases the lock. A second call throws `ERR_RELEASED`. */
   unlock(): void {
-    this.assertHeld('unlock()');
+    if (this.#hold !== Hold.HELD) throw this.#notHeld('unlock()');
     this.#hold = Hold.RELEASED;
     this.#lock.release();
   }

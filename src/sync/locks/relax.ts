@@ -1,9 +1,9 @@
-import { now, pause, wait } from '../../memory/atomics.js';
+import { now, pause, spinningCanPay, wait } from '../../memory/atomics.js';
 
 /** What a blocked thread does between two looks at a `SpinLock`. */
 export type Relax = 'spin' | 'backoff' | 'yield';
 
-interface Awaited<Result> {
+interface Wanted<Result> {
   attempt(): Result | undefined;
   recover?(): void;
 }
@@ -13,6 +13,7 @@ const LONGEST_DELAY_MS = 0.02;
 /** JavaScript has no `sched_yield`. The shortest sleep gives the core away too, for some 50 µs on Linux. */
 const NAP_MS = 0.001;
 const PATROL_MS = 4;
+const LOOKS_APART_MS = [0.0002, 0.002, 0.02];
 
 const nobodyRings = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
 
@@ -24,7 +25,7 @@ export class EndlessSpinner {
     this.#relax = relax;
   }
 
-  spin<Result>(awaited: Awaited<Result>, limitMs: number): Result | undefined {
+  spin<Result>(awaited: Wanted<Result>, limitMs: number): Result | undefined {
     let time = now();
     const deadline = time + limitMs;
     let patrolAt = time + PATROL_MS;
@@ -42,8 +43,24 @@ export class EndlessSpinner {
   }
 }
 
-/** @internal Leaves shared memory alone until then, and returns the time. */
-export function spinUntil(until: number): number {
+/**
+ * @internal The spin before a park, at a lock that anyone may take. Each look costs the holder a cache miss, and each
+ * success moves the data to another core, so a few looks far apart get more done than many.
+ */
+export const fewLooks = {
+  spin<Result>(awaited: Wanted<Result>, limitMs: number): Result | undefined {
+    if (!spinningCanPay || limitMs === 0) return undefined;
+    let result = awaited.attempt();
+    for (let look = 0; result === undefined && look < LOOKS_APART_MS.length; look++) {
+      spinUntil(now() + LOOKS_APART_MS[look]);
+      result = awaited.attempt();
+    }
+    return result;
+  },
+};
+
+/** Leaves shared memory alone until then, and returns the time. */
+function spinUntil(until: number): number {
   for (;;) {
     const time = now();
     if (time >= until) return time;

@@ -13,19 +13,21 @@ import type { Condition } from '../../memory/waiting/condition.js';
 import { Spinner } from '../../memory/waiting/spinner.js';
 import { freeIfOwnerDied, grabWord, isOwnedHere, ownerOf, State, Word } from './lock-word.js';
 import type { IsDead, Protocol, Site } from './protocol.js';
+import { fewLooks } from './relax.js';
 import { Ticket, TicketQueue } from './ticket-queue.js';
 import { TicketWaiter } from './ticket-waiter.js';
 
 export class TicketProtocol implements Protocol {
   readonly queue: TicketQueue;
   readonly isFair: boolean;
-  readonly spinner = new Spinner();
+  readonly spinner: Condition<boolean>['spinner'];
   readonly site: Site;
   readonly #words: Int32Array;
 
   constructor(site: Site, isFair: boolean) {
     this.queue = new TicketQueue(site);
     this.isFair = isFair;
+    this.spinner = isFair ? new Spinner() : fewLooks;
     this.site = site;
     this.#words = site.words;
   }
