@@ -86,7 +86,7 @@ export class OnceGate {
 
   runSync(work: Work, options: SyncWaitOptions | undefined): boolean {
     const call = `${this.#method}Sync()`;
-    checkSynchronous(call, work);
+    checkSynchronous(call, work, this.#turn.call);
     const timeoutMs = timeoutOf(call, options);
     const turn = this.#claim();
     if (turn !== undefined || this.#state() !== selfId) {
@@ -100,7 +100,7 @@ export class OnceGate {
 
   /** Undefined while another run is under way. */
   tryRun(call: string, work: Work): boolean | undefined {
-    checkSynchronous(call, work);
+    checkSynchronous(call, work, this.#turn.call);
     this.#orphanIf((runner) => this.#region.threads.isDeadThrottled(runner));
     const turn = this.#claim();
     return turn === undefined ? undefined : this.#workSync(call, work, turn);

@@ -1,5 +1,5 @@
-import { checkSynchronous } from '../locks/scoped.js';
 import type { MapCore } from './map-core.js';
+import { checkBatch } from './map-lock.js';
 import { Reservation } from './reservation.js';
 
 /** One key of a `SortedMap`, whether it is there or not. Each call reads and changes it in one atomic step. */
@@ -30,7 +30,7 @@ export class Entry<Value> {
    * under the map's lock, and if it throws nothing changes.
    */
   update(change: (value: Value | undefined) => Value | undefined): Value | undefined {
-    checkSynchronous('update()', change);
+    checkBatch('update()', change);
     const core = this.#core;
     return core.lock.hold(() => {
       const value = change(this.value);

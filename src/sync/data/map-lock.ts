@@ -10,6 +10,7 @@ import { WaitLine } from '../../memory/waiting/promised.js';
 import { Spinner } from '../../memory/waiting/spinner.js';
 import type { Guard } from '../locks/guard.js';
 import type { Mutex } from '../locks/mutex.js';
+import { checkSynchronous } from '../locks/scoped.js';
 import type { NodeStore } from './node-store.js';
 import { Header } from './nodes.js';
 
@@ -20,6 +21,10 @@ export interface SortedMapBatch {
 }
 
 type Batch<Result> = (batch: SortedMapBatch) => Result;
+
+export function checkBatch(call: string, run: unknown): void {
+  checkSynchronous(call, run, 'a Mutex of your own around the map');
+}
 
 export class MapLock {
   readonly #mutex: Mutex;

@@ -127,7 +127,7 @@ export class Revocable<Of extends LockData = undefined> extends SharedObject {
 
   /** As `revokeSync()`, but while there is a user it changes nothing and gives `undefined`. */
   tryRevoke(cleanUp: CleanUp<DataOf<Of>> = doNothing): boolean | undefined {
-    checkSynchronous('tryRevoke()', cleanUp);
+    checkSynchronous('tryRevoke()', cleanUp, 'revoke()');
     if (this.#state() === State.CLEANED) return false;
     const guard = this.#lock.tryWrite();
     return guard && this.#cleanUpSync(cleanUp, guard);

@@ -2,11 +2,10 @@ import { Region } from '../../memory/region.js';
 import { SharedObject, type Handle } from '../../memory/shared-object.js';
 import { selfId } from '../../memory/thread-table.js';
 import { timeoutOf, type SyncWaitOptions, type WaitOptions } from '../../memory/waiting/options.js';
-import { checkSynchronous } from '../locks/scoped.js';
 import { Cursor } from './cursor.js';
 import { Entry } from './entry.js';
 import { checkedKey, MapCore, type MapSettings } from './map-core.js';
-import type { SortedMapBatch } from './map-lock.js';
+import { checkBatch, type SortedMapBatch } from './map-lock.js';
 import { createMapRegion } from './map-options.js';
 import type { SortedMapOptions, SortedMapRange, SortedMapType, SortedMapValue } from './map-options.js';
 import { Field, NIL } from './nodes.js';
@@ -145,20 +144,20 @@ export class SortedMap<Type extends SortedMapType = 'f64'> extends SharedObject 
    * runs on, and has no turn among other threads. A cancelled wait has not called `run`.
    */
   async with<Result>(run: (batch: SortedMapBatch) => Result, options?: WaitOptions): Promise<Result> {
-    checkSynchronous('with()', run);
+    checkBatch('with()', run);
     return this.#core.lock.batch(run, options);
   }
 
   /** As `with()`, but blocks the thread, and cannot starve. */
   withSync<Result>(run: (batch: SortedMapBatch) => Result, options?: SyncWaitOptions): Result {
-    checkSynchronous('withSync()', run);
+    checkBatch('withSync()', run);
     timeoutOf('withSync()', options);
     return this.#core.lock.batchSync(run, options);
   }
 
   /** As `withSync()`, but gives `undefined` without calling `run` while another thread has the lock. */
   tryWith<Result>(run: (batch: SortedMapBatch) => Result): Result | undefined {
-    checkSynchronous('tryWith()', run);
+    checkBatch('tryWith()', run);
     return this.#core.lock.tryBatch(run)?.result;
   }
 }

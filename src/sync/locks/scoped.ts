@@ -15,11 +15,14 @@ export async function runHolding<Held extends Disposable, Result>(
   }
 }
 
-/** An async function would run on after its first `await`, with the lock gone. */
-export function checkSynchronous(call: string, run: unknown): void {
+/**
+ * An async function would run on after its first `await`, with the lock gone. `instead` is the way out for one: by
+ * default the call's promise form.
+ */
+export function checkSynchronous(call: string, run: unknown, instead?: string): void {
   if (typeof run === 'function' && (run as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] !== 'AsyncFunction')
     return;
-  const expected = `a function that is not async (for one that is, use ${call.replace('Sync', '')})`;
+  const expected = `a function that is not async (for one that is, use ${instead ?? call.replace('Sync', '')})`;
   throw invalidArgument(`The first argument of ${call}`, run, expected);
 }
 
