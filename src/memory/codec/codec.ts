@@ -1,9 +1,11 @@
 /** Turns plain values into bytes in a caller's memory, and back. `format.ts` describes the bytes. */
 import type { PolyrhythmError } from '../../base/errors.js';
 import { type ByReference, type Region, Size, Tag } from './format.js';
+import { writeNumber } from './numbers.js';
 import { Reader } from './reader.js';
 import { type Refusal, toError } from './refusal.js';
-import { Writer, writeNumber } from './writer.js';
+import { readFlat, shapeOf } from './shapes.js';
+import { Writer } from './writer.js';
 
 export { type ByReference, Failure, Region } from './format.js';
 
@@ -15,6 +17,14 @@ let lastRefusal: Refusal | undefined;
  */
 export function encode(value: unknown, region: Region, start: number, end: number, byReference?: ByReference): number {
   if (typeof value === 'number') return writeNumber(region, start, end, value);
+  if (typeof value === 'object' && value?.constructor === Object) {
+    const after = shapeOf(value)?.writeFlat?.(value, region, start, end);
+    if (after !== undefined) return after;
+  }
+  return encodeAny(value, region, start, end, byReference);
+}
+
+function encodeAny(value: unknown, region: Region, start: number, end: number, byReference?: ByReference): number {
   const writer = new Writer(region, end, byReference);
   const after = writer.value(value, start);
   if (after < 0) lastRefusal = writer.refusal;
@@ -35,6 +45,11 @@ export function hasTokens(region: Region, start: number): boolean {
 export function decode(region: Region, start: number, byReference?: ByReference): unknown {
   const tag = region.bytes[start];
   if (tag === Tag.Int) return region.view.getInt32(start + Size.Tag, true);
+  if (tag === Tag.Double) return region.view.getFloat64(start + Size.Tag, true);
+  return (tag === Tag.Object && readFlat(region, start + Size.Tag)) || decodeAny(tag, region, start, byReference);
+}
+
+function decodeAny(tag: number, region: Region, start: number, byReference?: ByReference): unknown {
   const reader = new Reader(region, start + Size.Tag, byReference);
   if (tag === Tag.Object) return reader.object();
   if (tag & Tag.HasRepeats) reader.objects = [];

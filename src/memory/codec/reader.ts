@@ -132,7 +132,12 @@ export class Reader {
 
   private array(): unknown[] {
     const array = this.begin<unknown[]>([]);
-    for (let left = this.count(); left > 0; left--) array.push(this.value());
+    const { view } = this.region;
+    for (let left = this.count(); left > 0; left--) {
+      // A double that came through `value` would be boxed on the way.
+      if (view.getUint8(this.at) !== Tag.Double) array.push(this.value());
+      else array.push(view.getFloat64(this.skip(Size.TagAndDouble) + Size.Tag, true));
+    }
     return array;
   }
 

@@ -8,32 +8,20 @@ import type { Writer } from './writer.js';
 export type WriteFields = (writer: Writer, object: object, at: number) => number;
 export type ReadFields = (reader: Reader) => object;
 
-export function compileWriter(keys: readonly string[]): WriteFields | undefined {
-  const steps = keys.map(
-    (key) => `
-      value = object[${quote(key)}];
-      if (typeof value !== 'number' || at > lastForNumber) {
-        at = writer.value(value, at);
-        if (at < 0) return writer.failedIn(at, ${quote(key)});
-      } else if ((value | 0) === value && (value !== 0 || 1 / value > 0)) {
-        view.setUint8(at, ${Tag.Int});
-        view.setInt32(at + ${Size.Tag}, value, true);
-        at += ${Size.TagAndWord};
-      } else {
-        view.setUint8(at, ${Tag.Double});
-        view.setFloat64(at + ${Size.Tag}, value, true);
-        at += ${Size.TagAndDouble};
-      }`,
-  );
-  return generate(`function writeFields(writer, object, at) {
-    const view = writer.region.view, lastForNumber = writer.end - ${Size.TagAndDouble};
-    let value;
-    ${steps.join('')}
-    return at;
-  }`);
-}
+/** Writes the number `value` at `at`, where there is room for it. */
+export const WRITE_NUMBER = `
+  if ((value | 0) === value && (value !== 0 || 1 / value > 0)) {
+    view.setUint8(at, ${Tag.Int});
+    view.setInt32(at + ${Size.Tag}, value, true);
+    at += ${Size.TagAndWord};
+  } else {
+    view.setUint8(at, ${Tag.Double});
+    view.setFloat64(at + ${Size.Tag}, value, true);
+    at += ${Size.TagAndDouble};
+  }`;
 
-export function compileReader(keys: readonly string[]): ReadFields | undefined {
+/** Reads a value for each key and makes the object. `readOther` gives the code for a `tag` that is no number's. */
+export function readingCode(keys: readonly string[], readOther: (name: string) => string): [string, string] {
   const steps = keys.map(
     (_, index) => `
       let value${index};
@@ -45,16 +33,38 @@ export function compileReader(keys: readonly string[]): ReadFields | undefined {
         value${index} = view.getFloat64(at + ${Size.Tag}, true);
         at += ${Size.TagAndDouble};
       } else {
-        reader.at = at + ${Size.Tag};
-        value${index} = reader.tagged(tag);
-        at = reader.at;
+        ${readOther(`value${index}`)}
       }`,
   );
+  return [`let tag; ${steps.join('')}`, `{ ${keys.map((key, index) => `${quote(key)}: value${index}`).join(', ')} }`];
+}
+
+export function compileWriter(keys: readonly string[]): WriteFields | undefined {
+  const steps = keys.map(
+    (key) => `
+      value = object[${quote(key)}];
+      if (typeof value !== 'number' || at > lastForNumber) {
+        at = writer.value(value, at);
+        if (at < 0) return writer.failedIn(at, ${quote(key)});
+      } else ${WRITE_NUMBER}`,
+  );
+  return generate(`function writeFields(writer, object, at) {
+    const view = writer.region.view, lastForNumber = writer.end - ${Size.TagAndDouble};
+    let value;
+    ${steps.join('')}
+    return at;
+  }`);
+}
+
+export function compileReader(keys: readonly string[]): ReadFields | undefined {
+  const readOther = (name: string): string =>
+    `reader.at = at + ${Size.Tag}; ${name} = reader.tagged(tag); at = reader.at;`;
+  const [steps, object] = readingCode(keys, readOther);
   return generate(`function readFields(reader) {
     const view = reader.region.view;
-    let at = reader.at, tag;
-    ${steps.join('')}
+    let at = reader.at;
+    ${steps}
     reader.at = at;
-    return { ${keys.map((key, index) => `${quote(key)}: value${index}`).join(', ')} };
+    return ${object};
   }`);
 }

@@ -5,6 +5,7 @@
  * The first word holds a hash and the number of words. The rest hold the keys in Latin-1, each after a byte of its
  * length plus one, and then zeros. The hash only finds a candidate: the reader compares every word.
  */
+import { compileFlatReader, compileFlatWriter, type ReadFlat, type WriteFlat } from './flat-code.js';
 import { type Region, Size } from './format.js';
 import { compileReader, compileWriter, type ReadFields, type WriteFields } from './shape-code.js';
 import { isLatin1 } from './strings.js';
@@ -34,6 +35,9 @@ export class Shape {
   spelledAt = 0;
   write: WriteFields | undefined = undefined;
   read: ReadFields | undefined = undefined;
+  /** For a message that is just one object of this shape, until one has a field that they do not handle. */
+  writeFlat: WriteFlat | undefined = undefined;
+  readFlat: ReadFlat | undefined = undefined;
   #uses = 0;
 
   constructor(keys: readonly string[]) {
@@ -42,11 +46,16 @@ export class Shape {
   }
 
   countSlowWrite(): void {
-    if (++this.#uses === Most.SlowUses) this.write = compileWriter(this.keys);
+    if (++this.#uses !== Most.SlowUses) return;
+    this.write = compileWriter(this.keys);
+    // An iterator has no keys either, and only a Writer tells it from an empty object.
+    if (this.keys.length > 0) this.writeFlat = compileFlatWriter(this);
   }
 
   countSlowRead(): void {
-    if (++this.#uses === Most.SlowUses) this.read = compileReader(this.keys);
+    if (++this.#uses !== Most.SlowUses) return;
+    this.read = compileReader(this.keys);
+    this.readFlat = compileFlatReader(this);
   }
 }
 
@@ -118,6 +127,11 @@ export function shapeOf(object: object): Shape | undefined {
 
 const known = new Map<number, Shape>();
 let lastRead = new Shape([]);
+
+/** The object whose shape's words start at `at`, if it is flat and like the last one. */
+export function readFlat(region: Region, at: number): object | undefined {
+  return lastRead.readFlat?.(region, at);
+}
 
 /** The shape whose words start at `at`. */
 export function shapeAt(region: Region, at: number): Shape {

@@ -5,6 +5,7 @@ import { Failure, Size, Tag } from './format.js';
 import { className, isDetached, isRegular, Kind, kindOf } from './kinds.js';
 import { mapStep, SEND_DATA, setStep, type Step } from './refusal.js';
 import { shapeOf } from './shapes.js';
+import { writeNumber } from './numbers.js';
 import type { Writer } from './writer.js';
 
 const SEND_ANOTHER_WAY = "Shared memory cannot carry it: put it in a child's data, a call or a pool job.";
@@ -89,7 +90,8 @@ function writeList(writer: Writer, tag: Tag, list: unknown[], stepTo: (index: nu
   at = writer.count(length, writer.tag(tag, at));
   if (at < 0) return at;
   for (let i = 0; i < length; i++) {
-    at = writer.value(list[i], at);
+    const item = list[i];
+    at = typeof item === 'number' ? writeNumber(writer.region, at, writer.end, item) : writer.value(item, at);
     if (at < 0) return writer.failedIn(at, stepTo(i));
   }
   return at;

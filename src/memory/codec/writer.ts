@@ -1,4 +1,5 @@
 import { type ByReference, Failure, Limit, type Region, Size, Tag } from './format.js';
+import { writeNumber } from './numbers.js';
 import { type Refusal, SEND_DATA, type Step } from './refusal.js';
 import { type Shape, shapeOf } from './shapes.js';
 import { writeString } from './strings.js';
@@ -10,19 +11,6 @@ const enum Most {
 }
 
 let messages = 0;
-
-export function writeNumber({ view }: Region, at: number, end: number, value: number): number {
-  if ((value | 0) === value && (value !== 0 || 1 / value > 0)) {
-    if (at + Size.TagAndWord > end) return Failure.NoRoom;
-    view.setUint8(at, Tag.Int);
-    view.setInt32(at + Size.Tag, value, true);
-    return at + Size.TagAndWord;
-  }
-  if (at + Size.TagAndDouble > end) return Failure.NoRoom;
-  view.setUint8(at, Tag.Double);
-  view.setFloat64(at + Size.Tag, value, true);
-  return at + Size.TagAndDouble;
-}
 
 /**
  * Writes one message. A getter may encode another meanwhile, so no state of a message lives outside its writer.

@@ -28,6 +28,26 @@ describe('the codec agrees with structuredClone', () => {
     fc.assert(fc.property(graph, expectAsCloned), { seed: 2, numRuns: 300 });
   });
 
+  it('on a flat shape in steady use, in any room, and when it stops being flat', () => {
+    const field = fc.oneof(fc.double(), fc.integer(), fc.boolean(), fc.constant(null), fc.string({ maxLength: 24 }));
+    const flat = fc.record({ first: field, second: field, third: field }, { noNullPrototype: true });
+    const fitsExactly = (value) => {
+      expectAsCloned(value);
+      const end = encode(value, region, 0, 999);
+      region.bytes[end - 1] = 0xee;
+      expect([encode(value, region, 0, end - 1), region.bytes[end - 1]]).toEqual([Failure.NoRoom, 0xee]);
+      expect(encode(value, region, 0, end)).toBe(end);
+    };
+    fc.assert(fc.property(flat, fitsExactly), { seed: 5, numRuns: 2 * HOT });
+    for (const third of ['π', undefined, [1], 1]) expectAsCloned({ first: 1, second: '', third });
+  });
+
+  it('on empty objects in steady use, without taking an iterator for one', () => {
+    for (let use = 0; use < HOT; use++) expectAsCloned({});
+    const iterator = Object.defineProperty([].values(), 'constructor', { value: Object });
+    expect(encode(iterator, region, 0, 999)).toBe(Failure.Refused);
+  });
+
   it('on a shape in steady use, whatever its fields hold', () => {
     const record = fc.record({ a: plainValue, '"]; throw 1; //\n': fc.double(), '': fc.integer() });
     fc.assert(fc.property(record, expectAsCloned), { seed: 3, numRuns: 3 * HOT });
