@@ -14,7 +14,9 @@ export type ReadFlat = (region: Region, at: number) => object | undefined;
 
 export function compileFlatWriter(shape: Shape): WriteFlat | undefined {
   const { keys, words } = shape;
-  const spelling = [...words].map((word, index) => `view.setInt32(at + ${Size.Tag + index * Size.Word}, ${word}, true);`);
+  const spelling = [...words].map(
+    (word, index) => `view.setInt32(at + ${Size.Tag + index * Size.Word}, ${word}, true);`,
+  );
   const spellingBytes = Size.Tag + words.length * Size.Word;
   const steps = keys.map(
     (key) => `

@@ -12,4 +12,3 @@ export function writeNumber({ view }: Region, at: number, end: number, value: nu
   view.setFloat64(at + Size.Tag, value, true);
   return at + Size.TagAndDouble;
 }
-

@@ -11,6 +11,8 @@ import { settleChannel, type ChannelOptions } from './settings.js';
 
 /** How many messages one call of `receiveMany` puts into an empty array. */
 const DEFAULT_BATCH = 65_536;
+/** The types whose messages may go into a typed array. */
+const NUMERIC_TYPES: readonly unknown[] = ['f64', 'i32', undefined];
 
 /**
  * A queue between threads, in shared memory. Each message reaches one receiver, and each sending thread's messages
@@ -104,6 +106,9 @@ export class Channel<Value = unknown> extends SharedObject {
   /** Fills `into` from the front with messages that wait, and returns how many. An empty array grows to take them. */
   receiveMany(into: Batch<Value>): number {
     checkBatch('The argument of receiveMany()', into);
+    if (!Array.isArray(into) && !NUMERIC_TYPES.includes(this.#hub.options.type)) {
+      throw invalidArgument('The argument of receiveMany()', into, 'a plain array, since the messages are no numbers');
+    }
     if (into.length > 0 || !Array.isArray(into)) return this.outlet.receiveMany(into, into.length);
     return ((into as Value[]).length = this.outlet.receiveMany(into, DEFAULT_BATCH));
   }

@@ -149,6 +149,13 @@ describe('batches', () => {
     expect(drain(channel)).toEqual([1, 2]);
   });
 
+  test('receiveMany puts no strings into a typed array', () => {
+    const channel = new Channel({ type: 'string' });
+    channel.trySend('kept');
+    expect(() => channel.receiveMany(new Float64Array(1))).toThrow(errorWith('ERR_INVALID_ARGUMENT', 'plain array'));
+    expect(channel.tryReceive()).toBe('kept');
+  });
+
   test.each(['sendMany', 'receiveMany'])('%s takes only an array', (method) => {
     expect(() => new Channel()[method]('abc')).toThrow(errorWith('ERR_INVALID_ARGUMENT', `${method}()`));
   });
