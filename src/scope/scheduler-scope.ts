@@ -1,4 +1,3 @@
-import { AsyncResource } from 'node:async_hooks';
 import { PolyrhythmError, show } from '../base/errors.js';
 import { endsWithin } from '../time/ends-within.js';
 import { checkJob, Job, type JobCallback, type JobOptions } from './job.js';
@@ -60,13 +59,12 @@ export class SchedulerScope {
     if (this.#state !== 'running') return;
     this.#state = 'stopping';
     this.#others = others;
-    if (node.cleanUps?.length) {
-      const call = (): Promise<unknown> => {
+    if (node.lastCleanUp) {
+      node.addCleanUp(() => {
         // One of the others may be waiting in join().
         endWork(node);
         return others.finally(() => beginWork(node));
-      };
-      node.cleanUps.push({ call, context: new AsyncResource('polyrhythm') });
+      });
     }
     cancel(node, this.#stopped());
   }

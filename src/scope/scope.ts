@@ -1,4 +1,3 @@
-import { AsyncResource } from 'node:async_hooks';
 import { PolyrhythmError } from '../base/errors.js';
 import { invalidArgument } from '../base/options.js';
 import type { WaitOptions } from '../memory/waiting/options.js';
@@ -11,7 +10,7 @@ import { createNode, type ChildScopeOptions, type ScopeOptions } from './scope-o
 import { join } from './time/join.js';
 import { checkKey, type Token } from './token.js';
 import { cancel } from './tree/ending.js';
-import { hold, lookUp, ScopeNode } from './tree/node.js';
+import { lookUp, ScopeNode } from './tree/node.js';
 import { addWaiter } from './tree/waiters.js';
 
 /** The owner of some async work. Scopes form a tree, and nothing in one outlives it. */
@@ -94,8 +93,7 @@ export class Scope {
     const node = this.#node;
     const call = toCall(cleanUp);
     if (node.isAborted() && node.state === 'ended') throw refusal(node, 'defer()');
-    hold(node);
-    (node.cleanUps ??= []).push({ call, context: new AsyncResource('polyrhythm') });
+    node.addCleanUp(call);
   }
 
   /**

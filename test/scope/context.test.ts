@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { all, Scope, sleep, Token } from 'polyrhythm/scope';
+import { all, Scope, sleep, timeout, Token } from 'polyrhythm/scope';
 import { Signal } from 'polyrhythm/sync';
 import { describe, expect, test } from 'vitest';
 import { runProgram } from '../support/program.js';
@@ -37,6 +37,17 @@ test("requests in flight never see each other's scope", async () => {
   });
   expect(await Promise.all(requests)).toEqual(ids.map((id) => [id, id, id]));
   expect(Scope.current()).toBeUndefined();
+});
+
+test("the abort listeners of a time-out run in the caller's scope, though all share one timer", async () => {
+  const [scope, other] = [new Scope(), new Scope()];
+  const work = ({ signal }) => new Promise((resolve) => (signal.onabort = () => resolve((seen = Scope.current()))));
+  let seen;
+  await nextTurn();
+  const timing = scope.run(() => timeout(20, work));
+  other.run(() => sleep(1));
+  await expect(timing).rejects.toMatchObject({ code: 'ERR_TIMEOUT' });
+  expect(seen).toBe(scope);
 });
 
 test('jobs, clean-ups and onError run in their scope, and in the async context of the call that added them', async () => {

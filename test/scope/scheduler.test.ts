@@ -159,6 +159,14 @@ describe.each(['thread', 'process'])('in a child %s', (isolation) => {
     expect(log).toEqual(['job', 'deferred', 'posted']);
   });
 
+  test('a call is served outside any scope, also after calls to and from jobs', async () => {
+    const root = newRoot();
+    const seen = [];
+    const child = await root.spawn(WORKER, { isolation, expose: { note: () => void seen.push(Scope.current()) } });
+    await root.post(() => child.call('callFromJob')).result;
+    expect([await child.call('isInScope'), seen]).toEqual([false, [undefined]]);
+  });
+
   test('stop names a job that sticks', async () => {
     const child = await newRoot().spawn(WORKER, { isolation, expose: { note() {} } });
     await child.call('stick');

@@ -7,6 +7,7 @@ import { Abortable } from '../tree/abortable.js';
 import { fail, reviewSoon } from '../tree/ending.js';
 import { Failure, Outcome } from '../tree/failure.js';
 import { beginWork, endWork, hold, type ScopeNode } from '../tree/node.js';
+import { link, unlink } from '../tree/siblings.js';
 import { runIn, type Frame } from './current.js';
 import type { Runnable } from './run-queue.js';
 
@@ -14,6 +15,8 @@ import type { Runnable } from './run-queue.js';
 export class JobRun extends Abortable implements Frame, Runnable {
   state: JobState = 'paused';
   next: Runnable | undefined;
+  older: JobRun | undefined;
+  younger: JobRun | undefined;
   /** Its result, or its `Failure`. */
   value: unknown;
   #callback: JobCallback<unknown> | undefined;
@@ -32,7 +35,7 @@ export class JobRun extends Abortable implements Frame, Runnable {
     this.#callback = callback;
     this.#name = name;
     hold(scope);
-    (scope.jobs ??= new Set()).add(this);
+    scope.lastJob = link<JobRun>(scope.lastJob, this);
   }
 
   get name(): string | undefined {
@@ -119,7 +122,7 @@ export class JobRun extends Abortable implements Frame, Runnable {
     this.state = state;
     this.value = value;
     this.#callback = this.#context = this.watches = undefined;
-    scope.jobs!.delete(this);
+    scope.lastJob = unlink<JobRun>(scope.lastJob!, this);
     for (const watch of watches ?? []) {
       if (scope.isAborted()) watch.fire(scope.reason);
       else scope.adopt(watch);

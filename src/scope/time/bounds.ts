@@ -1,6 +1,8 @@
+import { AsyncResource } from 'node:async_hooks';
 import { PolyrhythmError } from '../../base/errors.js';
 import { onAbort } from '../../memory/waiting/abort.js';
 import type { Limits } from '../../memory/waiting/options.js';
+import type { Cancellable } from '../../schedule/waits.js';
 import { formatMs } from '../../time/duration.js';
 import { currentFrame } from '../running/current.js';
 import { executorOn, type Executor } from '../running/executor.js';
@@ -15,6 +17,8 @@ export interface Bounds {
   readonly limits: Limits;
 }
 
+type GiveUp = (reason: unknown, isTimeOut?: boolean) => void;
+
 /** For a wait of the running code. Throws the reason if that has been cancelled. */
 export function boundsHere(call: string, limits: Limits, executor?: Executor): Bounds {
   const frame = currentFrame();
@@ -24,21 +28,25 @@ export function boundsHere(call: string, limits: Limits, executor?: Executor): B
 }
 
 /** Calls `giveUp` when a bound is reached, and returns the function that undoes this. */
-export function enforce(bounds: Bounds, giveUp: (reason: unknown, isTimeOut?: boolean) => void): () => void {
-  const { call, executor, owner } = bounds;
+export function enforce(bounds: Bounds, giveUp: GiveUp): () => void {
   const { signal, timeout } = bounds.limits;
-  const watch = owner?.watch(giveUp);
+  const watch = bounds.owner?.watch(giveUp);
   const forgetSignal = signal && onAbort(signal, () => giveUp(signal.reason));
-  const timeOut = (): void => {
-    const message = `${call} did not end within ${formatMs(timeout)}. Allow it more time, or do less.`;
-    giveUp(new PolyrhythmError('ERR_TIMEOUT', message), true);
-  };
-  const alarm = timeout === Infinity ? undefined : executor.setAlarm(executor.clock.now() + timeout, timeOut);
+  const alarm = timeout === Infinity ? undefined : setTimeOut(bounds, giveUp);
   return () => {
     watch?.cancel();
     forgetSignal?.();
     alarm?.cancel();
   };
+}
+
+function setTimeOut({ call, executor, limits }: Bounds, giveUp: GiveUp): Cancellable {
+  // Abort listeners would otherwise run in the context of whoever last aimed the timer that all alarms share.
+  const context = new AsyncResource('polyrhythm');
+  return executor.setAlarm(executor.clock.now() + limits.timeout, () => {
+    const message = `${call} did not end within ${formatMs(limits.timeout)}. Allow it more time, or do less.`;
+    context.runInAsyncScope(giveUp, undefined, new PolyrhythmError('ERR_TIMEOUT', message), true);
+  });
 }
 
 /** A wait within bounds. `begin` calls `done` from a later turn, and returns the function that abandons the wait. */

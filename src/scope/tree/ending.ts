@@ -2,9 +2,11 @@
 import { show } from '../../base/errors.js';
 import { isThenable } from '../../schedule/running/reports.js';
 import { runIn } from '../running/current.js';
+import type { JobRun } from '../running/job-run.js';
 import type { Abortable } from './abortable.js';
 import { Failure } from './failure.js';
 import { beginWork, endWork, hold, type ScopeNode } from './node.js';
+import { unlink, youngestFirst } from './siblings.js';
 import { printUnlessSeen } from './unseen.js';
 
 /** A stack, so that of two children the younger cleans up first. */
@@ -23,8 +25,8 @@ export function cancel(top: ScopeNode, reason: unknown): void {
     node.forgetSignal?.();
     beginWork(node);
     aborted.push(node);
-    if (node.jobs) for (const job of node.jobs) if (job.abort(reason)) aborted.push(job);
-    if (node.children?.size) for (const child of youngestFirst(node.children)) stack.push(child);
+    for (const job of jobsOf(node)) if (job.abort(reason)) aborted.push(job);
+    if (node.lastChild) for (const child of childrenOf(node)) stack.push(child);
     else reviewSoon(node);
   }
   for (const each of aborted) each.announceAbort();
@@ -56,32 +58,40 @@ export function describeRunning(top: ScopeNode): string[] {
   const stack = [top];
   for (let node; (node = stack.pop());) {
     if (node.state === 'cleaning') names.add(`a clean-up of ${node.title}`);
-    for (const { name } of node.jobs ?? []) names.add(`${name ? `job ${show(name)}` : 'a job'} of ${node.title}`);
-    for (const child of node.children ?? []) stack.push(child);
+    for (const { name } of jobsOf(node)) names.add(`${name ? `job ${show(name)}` : 'a job'} of ${node.title}`);
+    for (const child of childrenOf(node)) stack.push(child);
   }
   return [...names];
 }
 
-function youngestFirst(children: Set<ScopeNode>): Iterable<ScopeNode> {
-  return children.size === 1 ? children : [...children].sort((a, b) => b.sequence - a.sequence);
+/** A child joins the list when it is first needed, which may be long after it was made. */
+function childrenOf({ lastChild }: ScopeNode): ScopeNode[] {
+  if (!lastChild) return [];
+  return lastChild.older ? youngestFirst(lastChild).sort((a, b) => b.sequence - a.sequence) : [lastChild];
+}
+
+function jobsOf({ lastJob }: ScopeNode): JobRun[] {
+  return lastJob ? youngestFirst(lastJob).reverse() : [];
 }
 
 function reviewAll(): void {
   for (let node; (node = toReview.pop());) {
     while (node.state === 'cancelling' && !node.hasMembers) {
-      if (node.cleanUps?.length) cleanUp(node);
+      if (node.lastCleanUp) cleanUp(node);
       else end(node);
     }
     if (!node.isHeld || node.needsHolding) continue;
     node.isHeld = false;
-    node.parent!.children!.delete(node);
-    toReview.push(node.parent!);
+    const parent = node.parent!;
+    parent.lastChild = unlink(parent.lastChild!, node);
+    toReview.push(parent);
   }
   isReviewDue = false;
 }
 
 function cleanUp(node: ScopeNode): void {
-  const { call, context } = node.cleanUps!.pop()!;
+  const { call, context, older } = node.lastCleanUp!;
+  node.lastCleanUp = older;
   const onError = (error: unknown): void => fail(node, new Failure(error));
   try {
     const result = context.runInAsyncScope(runIn, undefined, { scope: node, owner: undefined }, call);
@@ -100,7 +110,6 @@ function cleanUp(node: ScopeNode): void {
 function end(node: ScopeNode): void {
   const { failures, parent } = node;
   node.state = 'ended';
-  node.cleanUps = node.children = node.jobs = undefined;
   if (!failures) return endWork(node);
   const climbing = parent && !node.waiters?.size ? failures.filter((failure) => !failure.isClaimed) : [];
   const staying = climbing.length > 0 ? failures.filter((failure) => failure.isClaimed) : failures;

@@ -11,7 +11,7 @@
  * A parent holds a child only while a cancellation would have something to do there, so one that is dropped when its
  * work is done is garbage. A child that is not held finds out by `isAborted()` that it has been cancelled meanwhile.
  */
-import type { AsyncResource } from 'node:async_hooks';
+import { AsyncResource } from 'node:async_hooks';
 import { show } from '../../base/errors.js';
 import type { Frame } from '../running/current.js';
 import type { Executor } from '../running/executor.js';
@@ -20,11 +20,13 @@ import type { Scope } from '../scope.js';
 import { Abortable, type Watch } from './abortable.js';
 import { reviewSoon } from './ending.js';
 import type { Failure } from './failure.js';
+import { link } from './siblings.js';
 import { releaseWaiters, type Waiter } from './waiters.js';
 
 export interface CleanUp {
   readonly call: () => unknown;
   readonly context: AsyncResource;
+  readonly older: CleanUp | undefined;
 }
 
 let created = 0;
@@ -32,13 +34,15 @@ let created = 0;
 export class ScopeNode extends Abortable implements Frame {
   readonly sequence = created++;
   state: 'open' | 'cancelling' | 'cleaning' | 'ended' = 'open';
-  /** Whether it is among its parent's `children`. */
+  /** Whether it is in its parent's list of children. */
   isHeld = false;
   /** Its jobs that are queued or running, its busy children, and one for itself while it ends. */
   busy = 0;
-  children: Set<ScopeNode> | undefined;
-  jobs: Set<JobRun> | undefined;
-  cleanUps: CleanUp[] | undefined;
+  older: ScopeNode | undefined;
+  younger: ScopeNode | undefined;
+  lastChild: ScopeNode | undefined;
+  lastJob: JobRun | undefined;
+  lastCleanUp: CleanUp | undefined;
   values: Map<unknown, unknown> | undefined;
   failures: Failure[] | undefined;
   waiters: Set<Waiter> | undefined;
@@ -69,14 +73,19 @@ export class ScopeNode extends Abortable implements Frame {
   }
 
   get hasMembers(): boolean {
-    return Boolean(this.jobs?.size || this.children?.size);
+    return this.lastJob !== undefined || this.lastChild !== undefined;
   }
 
   get needsHolding(): boolean {
     if (this.hasMembers || this.busy > 0) return true;
     return (
-      this.state === 'open' && Boolean(this.cleanUps || this.controller || this.forgetSignal || this.watches?.size)
+      this.state === 'open' && Boolean(this.lastCleanUp || this.controller || this.forgetSignal || this.watches?.size)
     );
+  }
+
+  addCleanUp(call: () => unknown): void {
+    hold(this);
+    this.lastCleanUp = { call, context: new AsyncResource('polyrhythm'), older: this.lastCleanUp };
   }
 
   override isAborted(): boolean {
@@ -103,7 +112,7 @@ export class ScopeNode extends Abortable implements Frame {
 export function hold(node: ScopeNode): void {
   for (; node.parent && !node.isHeld; node = node.parent) {
     node.isHeld = true;
-    (node.parent.children ??= new Set()).add(node);
+    node.parent.lastChild = link(node.parent.lastChild, node);
   }
 }
 
