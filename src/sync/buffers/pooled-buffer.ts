@@ -10,7 +10,7 @@ const ENDINGS = {
   owned: 'been owned again. Use the buffer that tryOwn() returned',
 };
 
-/** @internal One thread's hold on a buffer. */
+/** One thread's hold on a buffer. */
 export class Hold {
   ending: keyof typeof ENDINGS | undefined;
 
