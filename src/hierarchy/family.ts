@@ -1,5 +1,6 @@
 import { show } from '../base/errors.js';
 import type { SchedulerStats } from '../schedule/stats.js';
+import type { Peers } from '../schedule/waking/peers.js';
 import { withinLimits } from '../threads/calls/remote-call.js';
 import { Child } from './child.js';
 import { type Negotiator, PeriodLedger } from './negotiation/ledger.js';
@@ -22,6 +23,7 @@ export interface Restart {
 /** What a family needs of the scheduler that heads it. */
 export interface Head extends Negotiator {
   reportError(error: unknown): void;
+  joinPeers(peers: Peers): void;
   keepsAlive(): boolean;
   restarting(restart: Restart): void;
 }
@@ -39,7 +41,7 @@ export class Family {
     this.ledger = new PeriodLedger(minPeriodMs, head);
     this.#head = head;
     this.#configuredMinPeriodMs = minPeriodMs;
-    this.#seat = seat;
+    if (seat) this.#sit(seat);
   }
 
   get children(): Child[] {
@@ -50,7 +52,8 @@ export class Family {
     const unique = (name: string): string => this.#unique(name);
     const plan = toPlan(module, options, { minPeriodMs: this.#configuredMinPeriodMs, unique, group });
     const head = this.#head;
-    const { table, index: parent } = (this.#seat ??= { table: new TreeTable(), index: ROOT });
+    const { table, index: parent } = this.#seat ?? this.#sit({ table: new TreeTable(), index: ROOT });
+    if (plan.isolation === 'process') table.peers(parent).useGrid();
     const seat = { table, index: table.add(parent, (slot) => slot.reset(plan.name, plan.minPeriodMs)) };
     const supervisor: Supervisor = new Supervisor(plan, seat, {
       ledger: this.ledger,
@@ -81,6 +84,11 @@ export class Family {
 
   stats(): SchedulerStats[] {
     return this.#seat ? childStats(this.#seat.table, this.#seat.index) : [];
+  }
+
+  #sit(seat: Seat): Seat {
+    this.#head.joinPeers(seat.table.peers(seat.index));
+    return (this.#seat = seat);
   }
 
   #unique(stem: string): string {

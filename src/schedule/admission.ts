@@ -44,13 +44,21 @@ export function demandOf(table: TaskTable, slot: number): Demand {
 
 /** Refuses a new task, or a change to the one in `slot`, if the set could not be met with it. */
 export function admit(engine: Engine, name: string | undefined, demand: Demand, slot?: number): void {
-  const problem = problemWith(engine, [demand, ...liveDemands(engine).filter((other) => other.slot !== slot)]);
-  if (!problem) return;
+  const demands = [demand, ...liveDemands(engine).filter((other) => other.slot !== slot)];
+  const problem = problemWith(engine, demands);
+  if (!problem) return void (engine.admitted = { fixedMs: sum(demands, fixedMsOf), load: sum(demands, loadOf) });
   throw new PolyrhythmError(
     'ERR_WOULD_CAUSE_MISSES',
     `Scheduler ${show(engine.settings.name)} refuses ${name === undefined ? 'the new task' : show(name)}: ${problem}. ` +
       'Widen the windows, lengthen the periods, or move long callbacks to a child.',
   );
+}
+
+/** The test assumes that a tick is ready from the opening of its window. This is how long it may sleep on instead. */
+export function lastSafeWakeUp({ table, admitted }: Engine, slot: number): number {
+  const own = demandOf(table, slot);
+  const waitMs = admitted.fixedMs - fixedMsOf(own) + (admitted.load - loadOf(own)) * own.windowMs;
+  return Math.max(table.index.close(slot) - Math.max(waitMs, 0), table.index.open(slot));
 }
 
 /** Whether a task of this period would miss ticks, even at the top priority and with the widest window. */

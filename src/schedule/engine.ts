@@ -44,6 +44,8 @@ export class Engine {
   isTraced = false;
   /** The other schedulers that it lines its wake-ups up with. */
   peers: Peers | undefined;
+  /** As of the last admission, all runs within `w` take at most `fixedMs + load × w`. */
+  admitted = { fixedMs: 0, load: 0 };
   stopped = false;
 
   constructor(

@@ -186,6 +186,7 @@ export class Scheduler<Context = undefined> extends ThreadScheduler<Context, Sch
         this.#membership?.publishMinPeriod(minPeriodMs);
       },
       reportError: (error) => this.reportError(error),
+      joinPeers: (peers) => this.joinPeers(peers),
       keepsAlive: () => this.hasRef(),
       restarting: (restart) => queueMicrotask(() => this.emit('restart', restart)),
     };

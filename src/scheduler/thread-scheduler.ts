@@ -12,7 +12,7 @@ import { halt, runningTaskNames, setAlarm, type Cancellable } from '../schedule/
 import type { Peers } from '../schedule/waking/peers.js';
 import { wallOf } from '../time/clock.js';
 import { CRON_OPTIONS, parseCron, type CronOptions } from './cron.js';
-import { nodeHost } from './node-host.js';
+import { nodeHost, realClock } from './node-host.js';
 
 /** The scheduler of one Node thread: the real clock, both tiers, cron, and callbacks in their async context. */
 export class ThreadScheduler<
@@ -71,8 +71,9 @@ export class ThreadScheduler<
     return wouldCauseMisses(this.engine, periodMs);
   }
 
-  /** @internal Lines its wake-ups up with the other members of the table, all of which share its clock. */
+  /** @internal Lines its wake-ups up with the other members of the table, unless it keeps a time of its own. */
   joinPeers(peers: Peers): void {
+    if (this.clock !== realClock) return;
     this.engine.peers = peers;
     this.engine.driver.replanSoon();
   }

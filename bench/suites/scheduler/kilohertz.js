@@ -50,8 +50,9 @@ const PEERS = {
     let [ticks, start] = [0, 0];
     timer.setInterval(() => record(start + ++ticks), '', '1m');
     // Its grid starts at a reading of hrtime that it keeps.
+    const now = performance.now();
     const [seconds, nanoseconds] = process.hrtime(timer.intervalT1);
-    start = performance.now() - seconds * 1e3 - nanoseconds / 1e6;
+    start = now - seconds * 1e3 - nanoseconds / 1e6;
   },
 };
 

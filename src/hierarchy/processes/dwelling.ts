@@ -14,6 +14,7 @@ const TERMINATION_GRACE_MS = 1000;
 
 export function dwellInProcess(): Dwelling {
   const table = new TreeTable();
+  table.peers(ROOT).useGrid();
   const thread = startLinkedThread('sentinel', { name: 'sentinel', workerData: table.buffer });
   const sentinel = new Endpoint<SentinelServices>(thread.link, {});
   void thread.exited.then(({ errors }) => Promise.reject(errors[0]));

@@ -168,6 +168,7 @@ export class Supervisor {
       void run.gone.then(() => orphans.forEach((orphan) => table.remove(orphan)));
       this.#allGone = Promise.all([this.#allGone, run.gone]).then(() => {});
       this.#slot.vacate();
+      table.peers(index).publish(Infinity);
       this.#afterRun(exit);
     });
   }

@@ -13,6 +13,7 @@
  */
 import { PolyrhythmError } from '../../base/errors.js';
 import { add, compareExchange, load, store } from '../../memory/atomics.js';
+import { PEER_TABLE_BYTES, Peers } from '../../schedule/waking/peers.js';
 import { Slot, SLOT_BYTES } from './slot.js';
 
 /** The root included. */
@@ -33,7 +34,8 @@ const enum Word {
   Count = Birth + 1024,
 }
 
-const SLOTS_AT = Word.Count * Int32Array.BYTES_PER_ELEMENT;
+const PEERS_AT = Word.Count * Int32Array.BYTES_PER_ELEMENT;
+const SLOTS_AT = PEERS_AT + PEER_TABLE_BYTES;
 
 export class TreeTable {
   readonly buffer: SharedArrayBuffer;
@@ -48,6 +50,11 @@ export class TreeTable {
 
   slot(index: number): Slot {
     return (this.#slots[index] ??= new Slot(this.buffer, SLOTS_AT + index * SLOT_BYTES));
+  }
+
+  /** Through which the scheduler at `index` lines its wake-ups up with the rest. */
+  peers(index: number): Peers {
+    return new Peers(this.buffer, PEERS_AT, index);
   }
 
   /** Claims a slot under `parent`, has `fill` write it, and publishes it. */

@@ -10,7 +10,7 @@ import type { Task } from '../tasks/task.js';
 import { lastOpenBy } from '../tasks/timeline.js';
 import { takeGroupTurn } from './groups.js';
 import { missThrough } from './reports.js';
-import { endTurn, takeTurn } from './turn.js';
+import { endTurn, takeOneTick, takeTurn } from './turn.js';
 
 /** One holding of one task. It is out of date once the task's links point to another. */
 export interface Wait {
@@ -92,7 +92,7 @@ export function serve(engine: Engine, first: Task, time: number): void {
     const next = linksOf(task).wait ? undefined : earlier.next().value;
     if (!next) {
       stack.pop();
-      if (isDue(task)) serveLinked(engine, task, linksOf(task));
+      if (isDue(task)) serveLinked(engine, task, isDue);
     } else if (isDue(next) && !seen.has(next)) {
       seen.add(next);
       stack.push({ task: next, earlier: linksOf(next).dependencies.values() });
@@ -100,7 +100,10 @@ export function serve(engine: Engine, first: Task, time: number): void {
   }
 }
 
-function serveLinked(engine: Engine, task: Task, links: Links): void {
+function serveLinked(engine: Engine, task: Task, isDue: (task: Task) => boolean): void {
+  const links = linksOf(task);
+  const isPending = (earlier: Task): boolean =>
+    isDue(earlier) || !!earlier.details!.activity?.latest || !!linksOf(earlier).wait;
   const wait = (links.wait ??= beginWait(engine, task, links));
   if (wait.left > 0) return setPhase(engine, task, Phase.Held);
   links.wait = undefined;
@@ -110,6 +113,9 @@ function serveLinked(engine: Engine, task: Task, links: Links): void {
     noteOutcome(engine, task, true);
     missThrough(engine, task, lastOpenBy(engine.table, task.slot, engine.now));
     endTurn(engine, task);
+  } else if ([...links.dependencies].some(isPending)) {
+    // A dependency has moved on while this task was held. The later ticks have to wait for it afresh.
+    takeOneTick(engine, task);
   } else {
     turnOf(engine, task);
   }

@@ -7,6 +7,7 @@ import { nextIdeal } from '../tasks/timeline.js';
 import { serve } from './dependencies.js';
 import { askPriority, rankOf } from './priority.js';
 import { runPlain } from './runs.js';
+import { missSuperseded } from './turn.js';
 
 /** Looking for a more urgent tick costs time for each slot of the batch, so a large batch looks less often. */
 const LOOK_EVERY_MS_PER_SLOT = 0.0001;
@@ -68,7 +69,10 @@ function runInOrder(engine: Engine, time: number, lookEveryMs: number): number {
     // An earlier callback may have moved or removed the task, or put a new one in its slot.
     if (index.open(slot) > time || (table.added !== added && table.get(slot, Field.Sequence) >= added)) continue;
     if (i > 0 && engine.now >= lookAt && (ranks[i] > engine.topPriority || settings.agingMs < Infinity)) {
-      if (isOvertaken(engine, slot, ranks[i])) break;
+      if (isOvertaken(engine, slot, ranks[i])) {
+        putOff(engine, i);
+        break;
+      }
       lookAt = engine.now + lookEveryMs;
     }
     const slackMs = index.close(slot) - engine.now;
@@ -79,6 +83,15 @@ function runInOrder(engine: Engine, time: number, lookEveryMs: number): number {
   return leastSlackMs;
 }
 
+/** The rest of the batch stays due, and is ordered again with what has come due since. */
+function putOff(engine: Engine, from: number): void {
+  const { table, batch } = engine;
+  for (let i = from; i < batch.length; i++) {
+    const slot = batch.items[i];
+    if (table.index.close(slot) < engine.now) missSuperseded(engine, table.task(slot)!);
+  }
+}
+
 function askPriorities(engine: Engine): void {
   const { table, batch } = engine;
   for (let i = 0; i < batch.length; i++) {
@@ -86,7 +99,7 @@ function askPriorities(engine: Engine): void {
   }
 }
 
-/** Whether a more urgent tick has reached its ideal time, or could not wait until `next` has run. */
+/** Whether a more urgent tick has reached its ideal time, or could not wait until `next` has run. Admission counts on more: that one is open. */
 function isOvertaken(engine: Engine, next: number, rank: number): boolean {
   const { table, now } = engine;
   const nextEndsAt = now + highCostMs(table, next);
@@ -94,7 +107,7 @@ function isOvertaken(engine: Engine, next: number, rank: number): boolean {
   for (let i = 0; i < dueMeanwhile.length; i++) {
     const slot = dueMeanwhile.items[i];
     if (slot === next || rankOf(engine, slot, now) >= rank) continue;
-    if (nextIdeal(table, slot) <= now || table.index.close(slot) < nextEndsAt) return true;
+    if (engine.settings.admission || nextIdeal(table, slot) <= now || table.index.close(slot) < nextEndsAt) return true;
   }
   return false;
 }

@@ -1,9 +1,8 @@
 import type { Engine } from '../engine.js';
 import type { Settings } from '../scheduler-options.js';
-import { Flag } from '../table/task-table.js';
+import { Field, Flag } from '../table/task-table.js';
 import { level } from '../tasks/task-options.js';
 import type { Task } from '../tasks/task.js';
-import { nextIdeal } from '../tasks/timeline.js';
 import { callHandler, reportError } from './reports.js';
 
 const enum Streak {
@@ -60,7 +59,7 @@ export function adapt(engine: Engine, task: Task, wasOnTime: boolean, count: num
 export function rankOf({ table, settings }: Engine, slot: number, now: number): number {
   const priority = table.priority(slot);
   if (settings.agingMs === Infinity) return priority;
-  const waitedMs = Math.max(now - nextIdeal(table, slot), 0);
+  const waitedMs = Math.max(now - table.index.open(slot) - table.get(slot, Field.Before), 0);
   return Math.max(priority - Math.floor(waitedMs / settings.agingMs), 0);
 }
 

@@ -48,6 +48,28 @@ export function runNext(engine: Engine, task: Task, mayWait = false, restarts = 
   return true;
 }
 
+/**
+ * For a task whose turn is put off: reports the ticks that it can no longer run. Its window stays in the index as it
+ * was, so it keeps its age and its place in the order.
+ */
+export function missSuperseded(engine: Engine, task: Task): void {
+  const policy = missedPolicyOf(engine.table, task.slot);
+  if (policy === 'delay' || task.details?.group) return;
+  const kept = policy === 'burst' ? task.needDetails().maxBurst : 1;
+  missThrough(engine, task, lastOpenBy(engine.table, task.slot, engine.now) - kept);
+}
+
+/** A turn for the next tick alone, whatever else is due. */
+export function takeOneTick(engine: Engine, task: Task): void {
+  const { table, now } = engine;
+  const { slot } = task;
+  const next = table.get(slot, Field.Next);
+  if (lastOpenBy(table, slot, now) === next) return takeTurn(engine, task);
+  if (missedPolicyOf(table, slot) === 'skip') missThrough(engine, task, next);
+  else runNext(engine, task);
+  endTurn(engine, task);
+}
+
 function catchUp(engine: Engine, task: Task): void {
   const { table, now } = engine;
   const { slot } = task;

@@ -19,6 +19,8 @@ import { parseWindow } from './window.js';
 export interface When {
   readonly period?: ExactDuration;
   readonly delayMs?: number;
+  /** The moment that the grid or the delay counts from. By default, now. */
+  readonly startAt?: number;
   readonly firstWallMs?: number;
   readonly recurrence?: Recurrence;
 }
@@ -42,7 +44,9 @@ export function addTask(engine: Engine, when: When, callback: unknown, options: 
   const priority = typeof rules.priority === 'number' ? rules.priority : usualPriority(settings);
   if (rules.align || when.firstWallMs !== undefined) engine.wall.check();
   const now = engine.clock.now();
-  const origin = rules.align ? originFor(engine, periodMs, rules.phaseMs, now) : now + delayMs + rules.phaseMs;
+  const origin = rules.align
+    ? originFor(engine, periodMs, rules.phaseMs, now)
+    : (when.startAt ?? now) + delayMs + rules.phaseMs;
   if (rules.group !== undefined) {
     checkMember(engine, rules.group, rules, { first: origin + (rules.immediate ? 0 : periodMs), periodMs, window });
   }

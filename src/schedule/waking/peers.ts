@@ -1,25 +1,31 @@
 /**
  * Lines up the wake-ups of the schedulers of one process, through a table in shared memory.
  *
- * Each member writes the time of its next wake-up in its own cell, and reads the others'. What it reads is only a hint:
- * it picks a time that its own windows allow in any case, so a stale cell, or a dead member's, can cost a wake-up but
- * never a window. That is why plain loads and stores are enough.
+ * Each member writes two times: its next wake-up, and a forecast of the one after. Members that wake together also plan
+ * together, and without the forecast none of them would know what the others are about to need.
+ *
+ * What a member reads is only a hint: it picks a time that its own windows allow in any case, so a stale cell, or a
+ * dead member's, can cost a wake-up but never a window. That is why plain loads and stores are enough.
  */
 import type { Engine } from '../engine.js';
 import type { Plan } from './plan.js';
 
 const enum Table {
-  /** Not 0 while the tree reaches into other processes. */
-  OnGrid,
-  FirstMember,
-  /** Members past this many line up with the others, but nobody with them. */
-  Members = 255,
+  /** Not 0 once the tree has reached into other processes. */
+  OnGrid = 0,
+  FirstMember = 2,
+  /** Room for 127 members. Those past it line up with the others, but nobody with them. */
+  Cells = 256,
 }
 
-export const PEER_TABLE_BYTES = (Table.FirstMember + Table.Members) * Float64Array.BYTES_PER_ELEMENT;
+export const PEER_TABLE_BYTES = Table.Cells * Float64Array.BYTES_PER_ELEMENT;
 
-const SAMPLE_SIZE = 64;
+/** The share of a batch that must be open for it to join an earlier wake-up. Less means more wake-ups at fewer times. */
+const SHARE_OPEN = 0.6;
+/** The batch after this one may cost a little more, and its wake-up must still be allowed at the forecast. */
+const FORECAST_MARGIN_MS = 0.1;
 const COARSEST_GRID_MS = 2 ** 16;
+const SAMPLE_SIZE = 64;
 const sample = new Float64Array(SAMPLE_SIZE);
 
 export class Peers {
@@ -27,55 +33,78 @@ export class Peers {
   readonly #own: number;
 
   constructor(buffer: ArrayBufferLike, byteOffset: number, index: number) {
-    this.#cells = new Float64Array(buffer, byteOffset, Table.FirstMember + Table.Members);
-    this.#own = Table.FirstMember + index;
+    this.#cells = new Float64Array(buffer, byteOffset, Table.Cells);
+    this.#own = Table.FirstMember + 2 * index;
   }
 
   /** Other processes cannot read the table, so with them everyone prefers round times on the wall clock. */
-  set onGrid(isOnGrid: boolean) {
-    this.#cells[Table.OnGrid] = Number(isOnGrid);
+  useGrid(): void {
+    this.#cells[Table.OnGrid] = 1;
   }
 
-  /** `Infinity` for none, which is also what a dead member's cell is set to. */
+  /** `Infinity` for none, which is also what is published for a dead member. */
   publish(at: number): void {
-    if (this.#own < this.#cells.length) this.#cells[this.#own] = at;
+    if (this.#own >= Table.Cells) return;
+    this.#cells[this.#own] = at;
+    if (at === Infinity) this.#cells[this.#own + 1] = at;
   }
 
   /**
-   * Moves `plan` to a peer's wake-up, if its batch can wait for one or if half of the batch is open by then. The other
-   * half joins the next batch. `until` is the last time that the windows allow.
+   * Moves `plan` to the first time in the table at which enough of its batch is open. The rest of the batch joins the
+   * next one. `until` is the last time that the windows allow.
    */
   align(engine: Engine, plan: Plan, now: number, until: number): void {
-    const from = Math.max(halfOpenAt(engine), now);
-    const at = this.#bestPeer(plan.at, from, until) ?? this.#roundest(engine, from, until);
-    if (at === undefined) return;
-    plan.at = at;
-    plan.earliest = Math.min(plan.earliest, at);
+    const from = Math.max(enoughOpenAt(engine), now);
+    const hasCompany = this.#firstOfOthers(now, Infinity) < Infinity;
+    const isBatch = engine.batch.length > 1 && engine.batch.length <= SAMPLE_SIZE;
+    const forecast = hasCompany && isBatch ? this.#cells[this.#own + 1] : Infinity;
+    let at = Math.min(this.#firstOfOthers(from, until), forecast >= from && forecast <= until ? forecast : Infinity);
+    if (at === Infinity && this.#cells[Table.OnGrid] !== 0) at = roundest(engine, from, until);
+    if (at < Infinity) {
+      plan.at = at;
+      plan.earliest = Math.min(plan.earliest, at);
+    }
+    if (this.#own >= Table.Cells) return;
+    // A forecast would pull a lone tick off its ideal time, and everyone off the grid.
+    const forecasts = hasCompany && isBatch && this.#cells[Table.OnGrid] === 0;
+    const leadMs = plan.horizon - until + FORECAST_MARGIN_MS;
+    this.#cells[this.#own + 1] = forecasts ? horizonAfter(engine, plan.at) - leadMs : Infinity;
   }
 
-  #bestPeer(wanted: number, from: number, until: number): number | undefined {
+  #firstOfOthers(from: number, until: number): number {
     const cells = this.#cells;
-    let best = Infinity;
-    for (let cell: number = Table.FirstMember; cell < cells.length; cell++) {
+    let first = Infinity;
+    for (let cell: number = Table.FirstMember; cell < Table.Cells; cell++) {
       const at = cells[cell];
-      if (at >= from && at <= until && cell !== this.#own && Math.abs(at - wanted) < Math.abs(best - wanted)) best = at;
+      if (at > 0 && at >= from && at <= until && at < first && (cell & ~1) !== this.#own) first = at;
     }
-    return best === Infinity ? undefined : best;
-  }
-
-  #roundest({ wall }: Engine, from: number, until: number): number | undefined {
-    if (this.#cells[Table.OnGrid] === 0) return undefined;
-    for (let stepMs = COARSEST_GRID_MS; stepMs >= 2; stepMs /= 2) {
-      const at = Math.floor((until + wall.offsetMs) / stepMs) * stepMs - wall.offsetMs;
-      if (at >= from) return Math.min(at, until);
-    }
-    return undefined;
+    return first;
   }
 }
 
-/** When half of the planned batch is open. A large one is judged by a sample. */
-function halfOpenAt({ batch, table }: Engine): number {
+/** A large batch is judged by a sample. */
+function enoughOpenAt({ batch, table }: Engine): number {
   const count = Math.min(batch.length, SAMPLE_SIZE);
   for (let i = 0; i < count; i++) sample[i] = table.index.open(batch.items[Math.floor((i * batch.length) / count)]);
-  return sample.subarray(0, count).sort()[(count - 1) >> 1];
+  return sample.subarray(0, count).sort()[Math.ceil(count * SHARE_OPEN) - 1];
+}
+
+function roundest({ wall }: Engine, from: number, until: number): number {
+  for (let stepMs = COARSEST_GRID_MS; stepMs >= 2; stepMs /= 2) {
+    const at = Math.floor((until + wall.offsetMs) / stepMs) * stepMs - wall.offsetMs;
+    if (at >= from) return Math.min(at, until);
+  }
+  return Infinity;
+}
+
+/** The first end of a window once the ticks that are open at `at` have run. They leave the index for a moment. */
+function horizonAfter({ batch, table }: Engine, at: number): number {
+  const { index } = table;
+  const running = Array.from(batch.items.subarray(0, batch.length))
+    .filter((slot) => index.open(slot) <= at)
+    .map((slot) => ({ slot, open: index.open(slot), close: index.close(slot) }));
+  for (const { slot, close } of running) index.set(slot, Infinity, close + (table.periodMs(slot) || Infinity));
+  const horizon = index.earliestClose();
+  for (const { slot, open, close } of running) index.set(slot, open, close);
+  return horizon;
 }

@@ -1,3 +1,4 @@
+import { lastSafeWakeUp } from '../admission.js';
 import type { Engine } from '../engine.js';
 import { highCostMs } from '../table/cost.js';
 import { nextIdeal } from '../tasks/timeline.js';
@@ -26,8 +27,8 @@ export class Plan {
   /** The first end of a window. */
   horizon = Infinity;
   size = 0;
-  /** The opening of the window that ends first. */
-  #urgentOpen = Infinity;
+  /** When the window that ends first opens. If the batch could not be done in time from there, when any opens. */
+  #usefulFrom = Infinity;
   #wanted = Infinity;
   #firstLeftOut = Infinity;
 
@@ -48,7 +49,7 @@ export class Plan {
     this.size = batch.length;
     if (this.size > 1) batch.sort(engine, now);
     this.#survey(engine, horizon);
-    const cut = Math.max(this.latest - latenessMs, this.#urgentOpen);
+    const cut = Math.max(this.latest - latenessMs, this.#usefulFrom);
     if (engine.settings.tier === 'precision') {
       this.at = this.earliest = Math.min(this.#wanted, cut);
       return;
@@ -84,12 +85,14 @@ export class Plan {
   }
 
   /** Goes through the ticks of the batch whose windows are open by `limit`. */
-  #survey({ table, batch, settings }: Engine, limit: number): void {
+  #survey(engine: Engine, limit: number): void {
+    const { table, batch, settings } = engine;
     const { index } = table;
     const { items, length } = batch;
     const { horizon } = this;
     let earliest = -Infinity;
     let urgentOpen = -Infinity;
+    let firstOpen = Infinity;
     let latest = horizon;
     let firstIdeal = Infinity;
     let firstLeftOut = Infinity;
@@ -106,20 +109,23 @@ export class Plan {
         continue;
       }
       const close = index.close(slot);
-      const ideal = Math.max(nextIdeal(table, slot), open);
+      const ideal = nextIdeal(table, slot);
       const weight = settings.priorityLevels - table.priority(slot);
       if (weights === 0) base = ideal;
       weights += weight;
       weighted += weight * (ideal - base);
-      if (ideal < firstIdeal) firstIdeal = ideal;
+      // The next tick of a group's member can lie before the group's window.
+      if (ideal < firstIdeal) firstIdeal = Math.min(Math.max(ideal, open), firstIdeal);
+      if (open < firstOpen) firstOpen = open;
       if (open > earliest) earliest = open;
       if (close === horizon && open > urgentOpen) urgentOpen = open;
       if (close - costMs < latest) latest = close - costMs;
+      if (settings.admission) latest = Math.min(latest, lastSafeWakeUp(engine, slot));
       costMs += highCostMs(table, slot);
     }
     this.earliest = earliest;
     this.latest = latest;
-    this.#urgentOpen = urgentOpen;
+    this.#usefulFrom = this.latest < urgentOpen ? firstOpen : urgentOpen;
     this.#wanted = settings.tier === 'precision' ? firstIdeal : base + weighted / weights;
     this.#firstLeftOut = firstLeftOut;
   }
