@@ -3,6 +3,7 @@ import type { Condition } from '../memory/waiting/condition.js';
 import { WaitLine } from '../memory/waiting/promised.js';
 import { Spinner } from '../memory/waiting/spinner.js';
 import { usableCores } from '../threads/cores.js';
+import { SPIN_PROBE_US } from './shared/board.js';
 
 export interface Collected {
   /** The jobs that have not ended. */
@@ -19,7 +20,7 @@ export class Collector implements Condition<true> {
   readonly spots: readonly Bell[];
   readonly #work: Collected;
   readonly #line = new WaitLine();
-  readonly #spinner = new Spinner();
+  readonly #spinner = new Spinner(SPIN_PROBE_US);
   readonly #cores = usableCores();
   #isRunning = false;
 

@@ -99,7 +99,7 @@ export class Foreman {
     this.dispatcher.pump();
     this.room.update();
     if (this.active > 0) return;
-    this.dispatcher.cargo.rewind();
+    this.dispatcher.store.rewind();
     this.onIdle?.();
     this.onIdle = undefined;
   }
@@ -149,13 +149,15 @@ export class Foreman {
       job.route = this.routes.carried(job.route, contextCarrier!.url);
       argument = [argument, context];
     }
-    const { cargo } = this.dispatcher;
-    cargo.load(job, argument, transferList);
+    const { store } = this.dispatcher;
+    store.load(job, argument, transferList);
     try {
       // A getter in the argument may have changed the answer.
       this.#admit(job);
+      if (job.parcel !== undefined && job.plan.retries > 0) store.seal(job);
+      job.cargo?.depart();
     } catch (error) {
-      cargo.release(job);
+      store.release(job);
       throw error;
     }
   }
@@ -163,7 +165,6 @@ export class Foreman {
   #enter(job: Job): void {
     const { room, dispatcher } = this;
     const { signal, retries } = job.plan;
-    if (job.parcel !== undefined && retries > 0) dispatcher.cargo.seal(job);
     job.arrival = this.#arrivals++;
     this.active++;
     if (job.target === undefined) room.load++;
@@ -179,7 +180,7 @@ export class Foreman {
 
   #seal(job: Job): void {
     try {
-      this.dispatcher.cargo.seal(job);
+      this.dispatcher.store.seal(job);
     } catch (error) {
       this.dispatcher.backlog.remove(job);
       this.fail(job, error);
@@ -190,7 +191,7 @@ export class Foreman {
     const { replies } = thread;
     const { lane } = this.dispatcher;
     const job = lane.jobIn(replies.slot);
-    const value = replies.takeValue();
+    const value = replies.takeValue(job.stage === Stage.Offered);
     if (replies.outcome === Outcome.Progress) {
       const { onProgress, signal } = job.plan;
       if (job.stage === Stage.Offered) queueMicrotask(() => signal?.aborted || onProgress!(value));
@@ -214,7 +215,7 @@ export class Foreman {
     job.stage = Stage.Ended;
     job.timer?.cancel();
     job.stopListening?.();
-    this.dispatcher.cargo.release(job);
+    this.dispatcher.store.release(job);
     this.active--;
     if (job.target === undefined) this.room.load--;
   }

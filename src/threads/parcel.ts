@@ -60,7 +60,7 @@ export class Packer extends Rebuilder {
   }
 
   protected override replace(object: object, kind: Kind, place: Place | undefined): unknown {
-    if (kind === Kind.SharedObject) return this.#standIn({ handle: this.#toHandle(object as SharedObject) });
+    if (kind === Kind.SharedObject) return this.handleFor(object as SharedObject);
     if (kind === Kind.Buffer) return this.#standIn({ bytes: ownBytes(object as Buffer) });
     if (kind === Kind.Error) return this.#standIn({ error: this.#packError(object as Error, place) });
     return kind === Kind.Opaque && this.inError ? undefined : this.copyContainer(object, kind, place);
@@ -71,6 +71,10 @@ export class Packer extends Rebuilder {
     const steps: Step[] = [];
     for (let at = place; at !== undefined; at = at.within) steps.push(at.step);
     throw toError(this.#what, { thing: `a ${typeof value}`, advice: SEND_DATA, steps });
+  }
+
+  protected handleFor(object: SharedObject): unknown {
+    return this.#standIn({ handle: this.#toHandle(object) });
   }
 
   #packError(error: Error, place: Place | undefined): ErrorParts {

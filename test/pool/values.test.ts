@@ -3,10 +3,10 @@ import { once } from 'node:events';
 import { MessageChannel } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import { Pool } from 'polyrhythm/pool';
-import { Channel } from 'polyrhythm/sync';
+import { BufferPool, Channel } from 'polyrhythm/sync';
 import { describe, expect, it } from 'vitest';
 import { errorWith } from '../support/errors.js';
-import { evaluate, failureOf, occupy, poolOf, range, sharedPoolOf } from './support.js';
+import { evaluate, failureOf, makeGate, occupy, poolOf, range, sharedPoolOf } from './support.js';
 
 const pool = sharedPoolOf(1);
 const shared = new SharedArrayBuffer(4);
@@ -178,6 +178,51 @@ describe('a shared object', () => {
   it('arrives alive in workerData', async () => {
     const channel = new Channel();
     expect((await poolOf(1, { workerData: { channel } }).api.data()).channel).toBe(channel);
+  });
+});
+
+describe('a buffer of a BufferPool', () => {
+  const buffers = new BufferPool({ count: 2, bufferBytes: 8 });
+
+  it('goes to the job and comes back in its result, with no copy', async () => {
+    const buffer = buffers.tryAcquire();
+    const { bytes } = buffer;
+    const job = evaluate(pool, '({ buffer }) => [(buffer.bytes.fill(9), buffer.resize(2))]', { buffer });
+    expect(() => buffer.bytes).toThrow(errorWith('ERR_RELEASED'));
+    const [returned] = await job;
+    expect([[...returned.bytes], bytes[7], buffers.available]).toEqual([[9, 9], 9, 1]);
+    returned.release();
+    expect(buffers.available).toBe(2);
+  });
+
+  it('stays with the caller if the job is refused', async () => {
+    const buffer = buffers.tryAcquire();
+    const calls = [pool.api.echo([buffer, String]), pool.api.echo(buffer, { retries: 1 }), pool.broadcast(buffer)];
+    const errors = await Promise.all(calls.map(failureOf));
+    expect(errors.map(({ code }) => code)).toEqual([
+      'ERR_INVALID_MESSAGE',
+      'ERR_INVALID_OPTION',
+      'ERR_INVALID_MESSAGE',
+    ]);
+    expect(buffer.byteLength).toBe(8);
+    buffer.release();
+  });
+
+  it('is freed if its job never runs, or if nobody wants the result', async () => {
+    const [gate, ending] = [makeGate(), new AbortController()];
+    const { signal } = ending;
+    const source = '({ gate, buffer }, job) => { gate[0]++; while (!job.cancelled); return buffer; }';
+    const running = failureOf(evaluate(pool, source, { gate: gate.words, buffer: buffers.tryAcquire() }, { signal }));
+    const queued = failureOf(pool.api.echo(buffers.tryAcquire(), { signal }));
+    await gate.reached();
+    ending.abort();
+    await Promise.all([running, queued, failureOf(pool.api.missing(await buffers.acquire()))]);
+    expect(buffers.available).toBe(2);
+  });
+
+  it('is freed if its thread dies', async () => {
+    await failureOf(evaluate(poolOf(1), '() => process.exit()', buffers.tryAcquire()));
+    expect(buffers.available).toBe(2);
   });
 });
 

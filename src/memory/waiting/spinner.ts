@@ -4,6 +4,7 @@ const enum Spin {
   /** A little longer than it takes to wake a parked peer, or two threads that have both parked would stay so. */
   LONGEST_US = 50,
   ROUNDS_PER_CLOCK_READ = 64,
+  LOSING = 7,
   MOST_SKIPPED = 255,
 }
 
@@ -16,6 +17,12 @@ export class Spinner {
   holdOffMs = 0;
   #penalty = 0;
   #skipsLeft = 0;
+  readonly #probeUs: number;
+
+  /** `probeUs` bounds the rare spins after several in vain. A peer that parks on its event loop needs longer to wake. */
+  constructor(probeUs: number = Spin.LONGEST_US) {
+    this.#probeUs = probeUs;
+  }
 
   spin<Result>(condition: { attempt(): Result | undefined }, limitMs: number): Result | undefined {
     if (!spinningCanPay || limitMs === 0) return undefined;
@@ -33,7 +40,7 @@ export class Spinner {
         this.#penalty >>= 1;
         return result;
       }
-      until ||= now() + Math.min(limitMs, Spin.LONGEST_US / 1000);
+      until ||= now() + Math.min(limitMs, (this.#penalty < Spin.LOSING ? Spin.LONGEST_US : this.#probeUs) / 1000);
     } while (now() < until);
     this.#skipsLeft = this.#penalty;
     this.#penalty = Math.min(2 * this.#penalty + 1, Spin.MOST_SKIPPED);

@@ -5,7 +5,7 @@ import { State } from '../shared/desk.js';
 import { cloneFailure } from '../shared/transfers.js';
 import type { PoolThread } from '../threads/thread.js';
 import { Backlog } from './backlog.js';
-import { ARGUMENT, Cargo } from './cargo.js';
+import { ARGUMENT, ArgumentStore } from './argument-store.js';
 import type { Job } from './job.js';
 import { Lane } from './lane.js';
 
@@ -19,7 +19,7 @@ export interface DispatchListener {
 export class Dispatcher {
   readonly backlog = new Backlog();
   readonly lane: Lane;
-  readonly cargo: Cargo;
+  readonly store: ArgumentStore;
   readonly #board: Board;
   readonly #settings: Settings;
   readonly #threads: readonly PoolThread[];
@@ -27,7 +27,7 @@ export class Dispatcher {
 
   constructor(board: Board, settings: Settings, threads: readonly PoolThread[], listener: DispatchListener) {
     this.lane = new Lane(board, this.backlog, settings.capacity);
-    this.cargo = new Cargo(board);
+    this.store = new ArgumentStore(board);
     this.#board = board;
     this.#settings = settings;
     this.#threads = threads;
@@ -51,7 +51,7 @@ export class Dispatcher {
   pump(): void {
     const { lane, backlog } = this;
     for (let job; (job = backlog.first) !== undefined && lane.hasRoomFor(job);) {
-      if (job.parcel?.mayFitLater) this.cargo.tryAgain(job, job.parcel);
+      if (job.parcel?.mayFitLater) this.store.tryAgain(job, job.parcel);
       if (!lane.advance()) continue;
       if (job.target !== undefined) this.#mail(job, job.target);
       else if (job.parcel === undefined) {

@@ -1,8 +1,9 @@
+import type { Cargo } from '../../sync/buffers/cargo.js';
 import type { Timer } from '../../time/timer.js';
 import type { Plan } from '../plan.js';
 import type { Memory } from '../shared/memory.js';
 import type { PoolThread } from '../threads/thread.js';
-import type { Parcel } from './cargo.js';
+import type { Parcel } from './argument-store.js';
 import type { Route } from './routes.js';
 
 /**
@@ -33,6 +34,7 @@ export class Job {
   start = 0;
   end = 0;
   parcel: Parcel | undefined = undefined;
+  cargo: Cargo | undefined = undefined;
   /** While it has a slot. */
   ticket = NaN;
   claim = 0;

@@ -2,10 +2,10 @@ import type { MessagePort, Transferable } from 'node:worker_threads';
 import { store, wait } from '../../memory/atomics.js';
 import { encode, Failure } from '../../memory/codec/codec.js';
 import type { Bell } from '../../memory/waiting/bell.js';
-import { packValue } from '../../threads/parcel.js';
 import { packError } from '../../threads/portable-error.js';
 import { type Desk, Outcome, Reply, Word } from '../shared/desk.js';
 import { BY_PORT } from '../shared/memory.js';
+import { packParcel } from '../shared/parcels.js';
 import { cloneFailure, isMoved, openMoved, safeToTransfer } from '../shared/transfers.js';
 
 const UNREAD_REPORTS_PAUSE_MS = 0.25;
@@ -84,12 +84,15 @@ export class Outbox {
   }
 
   #post(what: string, value: unknown, transfers: Transferable[]): number {
-    const parcel = packValue(value, undefined, what);
+    const [parcel, cargo] = packParcel(value, what);
+    cargo?.depart();
     try {
       this.#port.postMessage(parcel, safeToTransfer(transfers));
     } catch (cause) {
+      cargo?.discard();
       throw cloneFailure(what, cause);
     }
+    cargo?.putDown();
     return BY_PORT;
   }
 }

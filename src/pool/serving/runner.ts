@@ -1,10 +1,10 @@
 import { now } from '../../memory/atomics.js';
 import { decode } from '../../memory/codec/codec.js';
-import { unpackValue } from '../../threads/parcel.js';
 import { Flag, Slot } from '../shared/board.js';
 import { type Desk, Outcome, Word } from '../shared/desk.js';
 import type { Address, JobLetter } from '../shared/letters.js';
 import { BY_PORT } from '../shared/memory.js';
+import { openParcel } from '../shared/parcels.js';
 import { findHandler, type Handler } from './handlers.js';
 import { Context, RunningJob, type Workplace } from './running-job.js';
 
@@ -34,7 +34,9 @@ export class Runner {
     try {
       const route = board.words[slot + Slot.ROUTE];
       const argumentAt = board.words[slot + Slot.ARGUMENT_AT];
-      const argument = argumentAt === BY_PORT ? unpackValue(letter!.parcel) : decode(board, argumentAt);
+      let argument: unknown;
+      if (argumentAt === BY_PORT) [argument, job.cargo] = openParcel(letter!.parcel);
+      else argument = decode(board, argumentAt);
       const handler = this.#handlerOf(route);
       const result = handler
         ? this.#call(job, handler, argument)
@@ -60,6 +62,7 @@ export class Runner {
     const isTimed = board.words[job.slot + Slot.FLAGS] & Flag.TIMED;
     if (this.#recordTiming || isTimed) job.startedAt = now();
     if (isTimed) board.setStartedAt(job.slot, job.startedAt);
+    job.cargo?.arrive();
     this.#desk.words[Word.CALLING] = job.slot;
     try {
       return handler(argument, new Context(job));

@@ -1,3 +1,4 @@
+import type { Cargo } from '../../sync/buffers/cargo.js';
 import { type Board, Flag, Slot } from '../shared/board.js';
 import type { JobContext } from '../types.js';
 import type { Inbox } from './inbox.js';
@@ -12,6 +13,8 @@ export interface Workplace {
 /** A job that this thread has claimed. Most never ask for their signal, so it is made on demand. */
 export class RunningJob {
   startedAt = 0;
+  /** The pooled buffers in its argument. The owner frees them if the handler is never called. */
+  cargo: Cargo | undefined = undefined;
   /** Its slot may then be another job's. */
   hasEnded = false;
   #abortion: { reason: unknown } | undefined = undefined;

@@ -4,7 +4,7 @@ import { load, now } from '../../memory/atomics.js';
 import { selfId } from '../../memory/thread-table.js';
 import { Parker } from '../../memory/waiting/parker.js';
 import { Spinner } from '../../memory/waiting/spinner.js';
-import { Board, openClaim, Slot } from '../shared/board.js';
+import { Board, openClaim, Slot, SPIN_PROBE_US } from '../shared/board.js';
 import { Desk, State } from '../shared/desk.js';
 import type { Greeting, JobLetter } from '../shared/letters.js';
 import { Inbox } from './inbox.js';
@@ -23,7 +23,7 @@ export class Server {
   readonly #runner: Runner;
   readonly #concurrency: number;
   readonly #recordTiming: boolean;
-  readonly #spinner = new Spinner();
+  readonly #spinner = new Spinner(SPIN_PROBE_US);
   readonly #parker = new Parker(() => this.#resume());
   #jobsLeft: number;
   #cursor: number;

@@ -14,7 +14,7 @@
  * So whenever a thread dies, the word says for each job whether it had started. A running job keeps its slot, which
  * later laps pass over by raising its TICKET alone.
  */
-import { compareExchange, load, store } from '../../memory/atomics.js';
+import { compareExchange, load, peek, store } from '../../memory/atomics.js';
 import { Bell } from '../../memory/waiting/bell.js';
 import { Memory } from './memory.js';
 
@@ -60,6 +60,9 @@ const enum Claim {
   MAILED = 1 << 29,
   TICKET_MASK = MAILED - 1,
 }
+
+/** Long enough for a thread to wake from its event loop on a busy machine, so that two parked sides get back to spinning. */
+export const SPIN_PROBE_US = 250;
 
 export function openClaim(ticket: number): number {
   return ~(ticket & Claim.TICKET_MASK);
@@ -112,7 +115,7 @@ export class Board extends Memory {
   }
 
   claimOf(slot: number): number {
-    return load(this.words, slot + Slot.CLAIM);
+    return peek(this.words, slot + Slot.CLAIM);
   }
 
   startedAt(slot: number): number {
@@ -132,7 +135,7 @@ export class Board extends Memory {
   }
 
   get hasSleepers(): boolean {
-    return load(this.words, Header.SLEEPERS) === 1;
+    return peek(this.words, Header.SLEEPERS) === 1;
   }
 
   set hasSleepers(has: boolean) {

@@ -10,7 +10,7 @@
  * Replies lie in a ring with a record for each slot of the board. A job keeps its slot until its reply has been read,
  * a quarter of the slots is never used, and no more progress reports than that are unread. So the ring is never full.
  */
-import { add, compareExchange, load, store } from '../../memory/atomics.js';
+import { add, compareExchange, peek, store } from '../../memory/atomics.js';
 import { Bell } from '../../memory/waiting/bell.js';
 import { Memory } from './memory.js';
 
@@ -81,7 +81,7 @@ export class Desk extends Memory {
   }
 
   read(word: Word): number {
-    return load(this.words, word);
+    return peek(this.words, word);
   }
 
   count(word: Word): void {

@@ -1,10 +1,11 @@
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { load } from '../../memory/atomics.js';
 import { decode } from '../../memory/codec/codec.js';
-import { unpackValue } from '../../threads/parcel.js';
+import type { Cargo } from '../../sync/buffers/cargo.js';
 import { unpackError } from '../../threads/portable-error.js';
 import { type Desk, Outcome, Reply, Word } from '../shared/desk.js';
 import { BY_PORT } from '../shared/memory.js';
+import { openParcel } from '../shared/parcels.js';
 import { cloneFailure } from '../shared/transfers.js';
 
 /** The owner's end of one thread's replies. `next` moves on, and the fields then describe that reply. */
@@ -16,6 +17,7 @@ export class Replies {
   readonly #desk: Desk;
   readonly #port: MessagePort;
   #value: unknown;
+  #cargo: Cargo | undefined;
   #number = 1;
 
   constructor(desk: Desk, port: MessagePort) {
@@ -36,8 +38,7 @@ export class Replies {
     const valueAt = words[record + Reply.VALUE_AT];
     const { outcome } = this;
     try {
-      const value =
-        valueAt === BY_PORT ? unpackValue(receiveMessageOnPort(this.#port)!.message) : decode(desk, valueAt);
+      const value = valueAt === BY_PORT ? this.#receive() : decode(desk, valueAt);
       this.#value = outcome === Outcome.Threw ? unpackError(value) : value;
     } catch (cause) {
       this.#value = cloneFailure('The result', cause);
@@ -49,9 +50,17 @@ export class Replies {
   }
 
   /** Hands the value over, so that an idle pool does not hold on to its last result. */
-  takeValue(): unknown {
+  takeValue(isWanted: boolean): unknown {
+    if (isWanted) this.#cargo?.arrive();
+    else this.#cargo?.discard();
     const value = this.#value;
-    this.#value = undefined;
+    this.#value = this.#cargo = undefined;
+    return value;
+  }
+
+  #receive(): unknown {
+    const [value, cargo] = openParcel(receiveMessageOnPort(this.#port)!.message);
+    this.#cargo = cargo;
     return value;
   }
 }

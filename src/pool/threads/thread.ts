@@ -1,6 +1,7 @@
 import { MessageChannel, type MessagePort, type Transferable, type Worker } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import { now } from '../../memory/atomics.js';
+import { countSharedBytes } from '../../memory/pressure.js';
 import { entryFile } from '../../threads/launch.js';
 import { unpackError } from '../../threads/portable-error.js';
 import type { Job } from '../dispatch/job.js';
@@ -112,6 +113,7 @@ export class PoolThread {
   end(): void {
     this.fate = Fate.Ended;
     this.#port.close();
+    countSharedBytes(this.desk.bytes.length);
     // piscina takes an exit during `destroy` as expected, and that call lasts until the exit.
     void this.#piscina.destroy();
   }

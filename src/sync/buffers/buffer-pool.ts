@@ -40,7 +40,7 @@ export class BufferPool extends SharedObject {
   constructor(options: BufferPoolOptions) {
     super();
     this.#region = Region.revived<PoolSettings>(options) ?? Ledger.createRegion(settle(options));
-    const ledger = (this.#ledger = new Ledger(this.#region));
+    const ledger = (this.#ledger = new Ledger(this.#region, this));
     if (!this.#region.isNew) rememberPool(ledger);
     this.#freeBuffer = {
       call: 'acquire()',

@@ -45,6 +45,13 @@ export class Cargo {
     for (const { ledger, reference } of this.#tickets.keys()) ledger.stopCarrying(reference);
   }
 
+  /** Frees those that no receiver has taken, for a message that will never be read. */
+  discard(): void {
+    for (const [{ ledger, reference }, ticket] of this.#tickets) {
+      if (ledger.take(reference, ticket)) ledger.release(reference);
+    }
+  }
+
   /** Makes them this thread's. False if a carrier died with one: then the others are released too. */
   arrive(): boolean {
     const taken = [...this.#tickets].filter(([{ ledger, reference }, ticket]) => ledger.take(reference, ticket));

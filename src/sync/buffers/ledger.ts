@@ -18,6 +18,7 @@ import { add, compareExchange, load, peek, store } from '../../memory/atomics.js
 import { Line } from '../../memory/layout.js';
 import { countSharedBytes } from '../../memory/pressure.js';
 import { Region } from '../../memory/region.js';
+import type { SharedObject } from '../../memory/shared-object.js';
 import { selfId, ThreadId, type ThreadTable } from '../../memory/thread-table.js';
 import { Bell } from '../../memory/waiting/bell.js';
 
@@ -46,6 +47,7 @@ const enum Word {
 
 /** A reference is named by the index of its word. */
 export class Ledger {
+  readonly pool: SharedObject;
   readonly settings: PoolSettings;
   /** Rung when a buffer comes back. */
   readonly bell: Bell;
@@ -55,7 +57,8 @@ export class Ledger {
   /** From a reference to its carrier. */
   readonly #toCarrier: number;
 
-  constructor({ words, threads, settings }: Region<PoolSettings>) {
+  constructor({ words, threads, settings }: Region<PoolSettings>, pool: SharedObject) {
+    this.pool = pool;
     countSharedBytes(settings.memory.byteLength);
     this.settings = settings;
     this.bell = new Bell(words, Word.BELL);

@@ -40,7 +40,7 @@ export class Hold {
   }
 }
 
-const UNCLONEABLE = Symbol('A buffer of a BufferPool travels only through a Channel');
+const UNCLONEABLE = Symbol('A buffer of a BufferPool travels only through a Channel or a pool job');
 
 /** A buffer of a `BufferPool`. Sending it through a channel hands it to the receiver, and copies none of its bytes. */
 export abstract class PooledBuffer {

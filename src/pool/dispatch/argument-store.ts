@@ -1,11 +1,13 @@
 /** Holds each job's argument, as it was when the job was submitted, until the job has ended. */
 import type { Transferable } from 'node:worker_threads';
+import { PolyrhythmError } from '../../base/errors.js';
 import { invalidOption } from '../../base/options.js';
 import { encode, Failure } from '../../memory/codec/codec.js';
 import { roundUp } from '../../memory/layout.js';
-import { packValue, unpackValue } from '../../threads/parcel.js';
+import { unpackValue } from '../../threads/parcel.js';
 import { Area, type Board, Slot } from '../shared/board.js';
 import { BY_PORT, Memory } from '../shared/memory.js';
+import { packParcel } from '../shared/parcels.js';
 import { cloneFailure, safeToTransfer } from '../shared/transfers.js';
 import type { Job } from './job.js';
 
@@ -21,7 +23,7 @@ export interface Parcel {
   mayFitLater: boolean;
 }
 
-export class Cargo {
+export class ArgumentStore {
   readonly #board: Board;
   /** Small arguments share a slab, which the garbage collector frees with the last of their jobs. */
   #slab = new Memory(new ArrayBuffer(SLAB_BYTES));
@@ -42,15 +44,11 @@ export class Cargo {
     const end = canEncode ? this.#encode(job, argument) : Failure.Refused;
     if (end >= 0) return;
     const transfers = safeToTransfer(transferList ?? []);
-    if (transfers.length > 0 && job.plan.retries > 0) {
-      throw invalidOption(
-        'The retries of a job',
-        job.plan.retries,
-        '0 if it transfers, since a thread takes that along',
-      );
-    }
+    const [packed, cargo] = packParcel(argument, ARGUMENT);
+    if (transfers.length > 0 || cargo !== undefined) checkCanMove(job);
+    job.cargo = cargo;
     const mayFitLater = end === Failure.NoRoom && this.#blocks.every(({ jobs }) => jobs > 0);
-    job.parcel = { packed: packValue(argument, undefined, ARGUMENT), transfers, mayFitLater };
+    job.parcel = { packed, transfers, mayFitLater };
   }
 
   /** Cuts a parcel loose from the caller's buffers, which posting it does too. Throws if it cannot be sent. */
@@ -73,7 +71,8 @@ export class Cargo {
       const block = this.#blocks[Math.floor((job.start - this.#board.blocksAt) / Area.BLOCK_BYTES)];
       if (--block.jobs === 0) block.usedBytes = 0;
     }
-    job.memory = job.parcel = undefined;
+    job.cargo?.discard();
+    job.memory = job.parcel = job.cargo = undefined;
   }
 
   /** For when no job is left. */
@@ -126,4 +125,19 @@ export class Cargo {
     job.start = start;
     return end;
   }
+}
+
+function checkCanMove({ plan, target }: Job): void {
+  if (plan.retries > 0) {
+    throw invalidOption(
+      'The retries of a job',
+      plan.retries,
+      '0 if its argument moves, since a thread takes that along',
+    );
+  }
+  if (target === undefined) return;
+  throw new PolyrhythmError(
+    'ERR_INVALID_MESSAGE',
+    'The argument of broadcast() cannot move to each thread. Send a copy.',
+  );
 }
