@@ -41,6 +41,8 @@ const ORIGIN = `${selfId}.${process.hrtime.bigint().toString(36)}`;
 
 let idsMade = 0;
 const objects = new Map<string, WeakRef<SharedObject>>();
+/** A guard or a pending wait refers only to an object's insides. Were it collected, `attach` would make a second. */
+const keptByWords = new WeakMap<Int32Array, SharedObject>();
 const collected = new FinalizationRegistry<string>((id) => {
   if (objects.get(id)?.deref() === undefined) objects.delete(id);
 });
@@ -87,13 +89,15 @@ export class Region<Settings = undefined> {
   static attach(handle: RegionHandle, revive: (region: Region<unknown>) => SharedObject): SharedObject {
     const { polyrhythm, id, threads, buffer, settings } = handle;
     const known = objects.get(id)?.deref();
-    return known ?? remember(id, revive(new Region(polyrhythm, buffer, joinTable(threads), settings, id)));
+    if (known) return known;
+    const region = new Region(polyrhythm, buffer, joinTable(threads), settings, id);
+    return remember(id, revive(region), region.words);
   }
 
   handleOf<Owner extends SharedObject>(owner: Owner): Handle<Owner> {
     const { buffer } = this.words;
     // Not before it is needed, because a weak reference holds its target until the event loop turns.
-    if (this.#id === undefined) remember((this.#id = idPrefix(this.#kind, buffer) + uniqueId()), owner);
+    if (this.#id === undefined) remember((this.#id = idPrefix(this.#kind, buffer) + uniqueId()), owner, this.words);
     const handle: RegionHandle<Settings> = {
       polyrhythm: this.#kind,
       id: this.#id,
@@ -114,7 +118,8 @@ function idPrefix(kind: string, buffer: SharedArrayBuffer): string {
   return `${kind}/${LAYOUT_VERSION}/${buffer.byteLength}/`;
 }
 
-function remember(id: string, object: SharedObject): SharedObject {
+function remember(id: string, object: SharedObject, words: Int32Array): SharedObject {
+  keptByWords.set(words, object);
   objects.set(id, new WeakRef(object));
   collected.register(object, id);
   return object;

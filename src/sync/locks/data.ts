@@ -10,7 +10,7 @@ export type LockData = Struct | NodeJS.TypedArray | undefined;
 /** What `guard.data` is, for a lock that owns `Of`. */
 export type DataOf<Of extends LockData> = Of extends Struct ? StructValue<Of> : Of;
 
-/** @internal A lock's data as it travels in a handle. */
+/** A lock's data as it travels in a handle. */
 export interface Stored {
   readonly array: NodeJS.TypedArray;
   readonly layout?: Struct;
@@ -18,7 +18,6 @@ export interface Stored {
 
 type ArrayClass = new (buffer: SharedArrayBuffer) => NodeJS.TypedArray;
 
-/** @internal */
 export function storeData(owner: string, data: unknown, initial: unknown): Stored | undefined {
   if (isStruct(data)) {
     const array = new Uint8Array(new SharedArrayBuffer(data.byteLength));
@@ -34,13 +33,12 @@ export function storeData(owner: string, data: unknown, initial: unknown): Store
   return data && { array: isSharedArrayBuffer(data.buffer) ? data : sharedCopy(data) };
 }
 
-/** @internal `check` runs before each access to a struct's field. Nothing can guard a typed array's elements. */
+/** `check` runs before each access to a struct's field. Nothing can guard a typed array's elements. */
 export function openData<Data>(stored: Stored | undefined, check: (writing: boolean) => void): Data {
   if (stored?.layout === undefined) return stored?.array as Data;
   return structCodec(stored.layout).live(new DataView(stored.array.buffer), 0, check) as Data;
 }
 
-/** @internal */
 export function dataOutOfReach(lockName: string, needed: string): PolyrhythmError {
   const message = `The data of a ${lockName} was used while this thread did not hold ${needed}. Keep the guard until you are done.`;
   return new PolyrhythmError('ERR_RELEASED', message);

@@ -1,6 +1,6 @@
 import { PolyrhythmError } from '../../base/errors.js';
 
-/** @internal What a guard needs of its lock. Each way of taking it gives whether the last owner died. */
+/** What a guard needs of its lock. Each way of taking it gives whether the last owner died. */
 export interface Guarded<Data> {
   readonly name: string;
   readonly data: Data;
@@ -112,7 +112,6 @@ export class Guard<Data = undefined> implements Disposable {
   }
 }
 
-/** @internal */
 export function newGuard<Data>(lock: Guarded<Data>, ownerDied: boolean): Guard<Data> {
   return new Guard(lock, ownerDied);
 }

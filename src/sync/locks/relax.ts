@@ -17,7 +17,7 @@ const LOOKS_APART_MS = [0.0002, 0.002, 0.02];
 
 const nobodyRings = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
 
-/** @internal Spins for the whole of a wait, where the usual spinner would give up and park. */
+/** Spins for the whole of a wait, where the usual spinner would give up and park. */
 export class EndlessSpinner {
   readonly #relax: Relax;
 
@@ -44,7 +44,7 @@ export class EndlessSpinner {
 }
 
 /**
- * @internal The spin before a park, at a lock that anyone may take. Each look costs the holder a cache miss, and each
+ * The spin before a park, at a lock that anyone may take. Each look costs the holder a cache miss, and each
  * success moves the data to another core, so a few looks far apart get more done than many.
  */
 export const fewLooks = {

@@ -1,6 +1,7 @@
 import { Piscina } from 'piscina';
 import * as sync from 'polyrhythm/sync';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { runProgram } from '../../support/program.js';
 import { DEATHS, startRemote } from '../../support/remote.js';
 import { PROTOCOLS, VARIANTS } from './variants.js';
 
@@ -45,6 +46,32 @@ describe('when a holder ends', () => {
     await remote.run(holdAll, { handles });
     remote.end();
     expect(locks.map((lock) => told(lock.lockSync({ timeout: '30s' })))).toEqual(all(locks, true));
+  });
+
+  test('where there is no /proc, a waiter takes over once the parent has heard of the exit', async () => {
+    const holder = `
+      import fs from 'node:fs';
+      import { syncBuiltinESMExports } from 'node:module';
+      import { workerData } from 'node:worker_threads';
+      const { readFileSync } = fs;
+      fs.readFileSync = (path, ...rest) => readFileSync(String(path).startsWith('/proc/') ? '' : path, ...rest);
+      syncBuiltinESMExports();
+      const { attach } = await import('polyrhythm/sync');
+      attach(workerData.handle).lockSync();
+      Atomics.store(workerData.held, 0, 1);
+      Atomics.notify(workerData.held, 0);`;
+    const { stdout, stderr } = await runProgram(`
+      import { Worker } from 'node:worker_threads';
+      import { Mutex } from 'polyrhythm/sync';
+      const [lock, held] = [new Mutex(), new Int32Array(new SharedArrayBuffer(4))];
+      new Worker(${JSON.stringify(holder)}, { eval: true, workerData: { handle: lock.handle, held } });
+      Atomics.wait(held, 0, 0, 30_000);
+      try {
+        lock.lockSync({ timeout: 100 });
+      } catch (error) {
+        console.log(error.code, (await lock.lock()).ownerDied);
+      }`);
+    expect(stdout + stderr).toBe('ERR_TIMEOUT true\n');
   });
 
   test("in piscina, whether its task is aborted or exits, the pool's next thread takes over", async () => {

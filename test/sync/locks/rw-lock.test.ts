@@ -1,6 +1,7 @@
 import { RwLock, struct } from 'polyrhythm/sync';
 import { describe, expect, test } from 'vitest';
 import { errorWith } from '../../support/errors.js';
+import { runProgram } from '../../support/program.js';
 import { startRemote } from '../../support/remote.js';
 import { hold, release } from './support.js';
 
@@ -126,6 +127,18 @@ describe('RwLock', () => {
     expect(() => writer.downgrade()).toThrow(errorWith('ERR_RELEASED'));
     reader.unlock();
     expect(await openTo(lock)).toHaveLength(3);
+  });
+
+  test('a guard keeps its read when nothing else refers to the lock, and the lock is attached again', async () => {
+    const program = `
+      import { attach, RwLock } from 'polyrhythm/sync';
+      const { handle } = new RwLock();
+      const guard = attach(handle).readSync();
+      await new Promise(setImmediate);
+      gc();
+      attach(handle).readSync().unlock();
+      console.log(attach(handle).tryWrite(), guard.ownerDied);`;
+    expect((await runProgram(program, { flags: ['--expose-gc'] })).stdout).toBe('undefined false\n');
   });
 
   test('only a writer changes its struct', () => {
