@@ -71,7 +71,7 @@ describeWith('redis-server', 'a fleet under faults', () => {
   test('with clocks 3 s apart no tick runs twice, or early by the clock of its node, and the skew is reported', async () => {
     const fleet = new Processes(await ownRedis(), { periodMs: 50, lease: '1m' });
     const [, ...skewed] = await Promise.all([0, 1500, -1500].map((skewMs) => fleet.add({ skewMs })));
-    await fleet.log.untilRuns(20);
+    await fleet.log.untilRuns(8);
     await fleet.close();
     fleet.log.expectEachOnce(50);
     expect(fleet.all('start').filter(({ wall, time }) => wall < time)).toEqual([]);

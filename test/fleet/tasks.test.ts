@@ -92,6 +92,18 @@ describeWith('redis-server', "a fleet's tasks", () => {
     log.expectEachOnce(20);
   });
 
+  test('a node that closes as it starts takes no tick with it', async () => {
+    const redis = await ownRedis();
+    const client = redis.client();
+    for (let round = 0; round < 10; round++) {
+      const fleet = redis.node();
+      await fleet.every('task', 10, () => {});
+      await fleet.close();
+      expect(await client.lrange('polyrhythm:{test}:active', 0, -1)).toEqual([]);
+      await sleep(10);
+    }
+  });
+
   test('close() names a run that will not end, and nothing can be added afterwards', async () => {
     const fleet = (await ownRedis()).node();
     const task = await fleet.every('stuck', 10, () => new Promise(() => {}));

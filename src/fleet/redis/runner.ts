@@ -1,6 +1,5 @@
 /** This node's BullMQ worker. It never lets a job fail, because a task whose newest job is gone has stopped. */
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import type { Worker } from 'bullmq';
 import { beginRest, Cell, endRest } from '../../schedule/board.js';
 import { Histogram } from '../../schedule/histogram.js';
 import type { Settings } from '../fleet-options.js';
@@ -10,7 +9,7 @@ import { REMOVED } from './format.js';
 import type { Link } from './link.js';
 import type { Peers } from './peers.js';
 import type { Store, TickJob } from './store.js';
-import { startWorker } from './worker.js';
+import { startWorker, type FleetWorker } from './worker.js';
 
 /** A job that is early by more than this goes back, for a node whose clock says that it is due. */
 const LONGEST_HOLD_MS = 250;
@@ -34,7 +33,7 @@ export interface Crew {
 export class Runner {
   readonly #crew: Crew;
   readonly #store: Store;
-  readonly #worker: Worker;
+  readonly #worker: FleetWorker;
   readonly #turns = new Set<Turn>();
   #jobs = 0;
   /** The callbacks' total time when the event loop was last given a turn. */
@@ -71,6 +70,7 @@ export class Runner {
 
   /** Waits until it holds no job and Redis has been told so, and closes. It must be paused. */
   async leave(): Promise<void> {
+    await Promise.allSettled(this.#worker.fetches);
     do {
       if (this.#jobs > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));
       // Answers come in order, so after this one BullMQ has recorded each job, and passed on any that it was fetching.

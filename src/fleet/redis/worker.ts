@@ -10,20 +10,30 @@ const LONGEST_BLOCK_S = 1;
 const RETRY_MS = 250;
 const SHUFFLE_MS = 3;
 
+/** `fetches` are its requests for a job that have not been answered. */
+export type FleetWorker = Worker & { readonly fetches: ReadonlySet<Promise<unknown>> };
+
 export function startWorker(
   { bullmq }: Peers,
   { name, concurrency, leaseMs }: Settings,
   connection: Redis,
   process: (job: Job) => Promise<void>,
-): Worker {
-  class FleetWorker extends bullmq.Worker {
+): FleetWorker {
+  class TunedWorker extends bullmq.Worker {
+    readonly fetches = new Set<Promise<Job>>();
     #shuffledAt = 0;
 
     override get maximumBlockTimeout(): number {
       return LONGEST_BLOCK_S;
     }
 
-    protected override async moveToActive(token: string, worker?: string): Promise<Job> {
+    protected override moveToActive(token: string, worker?: string): Promise<Job> {
+      const fetch: Promise<Job> = this.#fetch(token, worker).finally(() => this.fetches.delete(fetch));
+      this.fetches.add(fetch);
+      return fetch;
+    }
+
+    async #fetch(token: string, worker?: string): Promise<Job> {
       // A wait that began before a pause would still take a job, and a node that is leaving would leave with it.
       if (this.isPaused()) return undefined as never;
       try {
@@ -47,7 +57,7 @@ export function startWorker(
       this.#shuffledAt = performance.now();
     }
   }
-  return new FleetWorker(queueName(name), process, {
+  return new TunedWorker(queueName(name), process, {
     connection,
     prefix: PREFIX,
     concurrency,

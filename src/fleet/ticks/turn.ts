@@ -116,7 +116,7 @@ export class Turn {
 
   async #follow(tick: FleetRunTick, result: PromiseLike<unknown>): Promise<void> {
     const { timeoutMs } = this.#rules;
-    const leftMs = tick.actual + timeoutMs - performance.now();
+    const leftMs = Math.max(tick.actual + timeoutMs - performance.now(), 0);
     const timeout = leftMs < Infinity ? new Timer(leftMs, () => this.#timeOut(tick)) : undefined;
     const start = tick.time + Math.round(tick.drift);
     if (this.#rules.overlap !== 'allow') this.#watch(tick, start, start);
@@ -132,7 +132,7 @@ export class Turn {
   /** Applies the overlap policy to each tick after `from` as it falls due. */
   #watch(tick: FleetRunTick, start: number, from: number): void {
     const time = this.#ticks.timeOf(Math.max(this.#ticks.lastBy(from), 0) + 1);
-    this.#alarm = new Timer(time - Date.now(), () => {
+    this.#alarm = new Timer(Math.max(time - Date.now(), 0), () => {
       if (this.#rules.overlap === 'cancel') {
         const message = `A run of task ${show(this.member.name)} gave way to the next one, as overlap: 'cancel' asks.`;
         return RunTick.abort(tick, new PolyrhythmError('ERR_CANCELLED', message));
