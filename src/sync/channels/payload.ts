@@ -46,11 +46,13 @@ export class Payload {
   readonly #kind: Kind = Kind.Value;
   readonly #struct: StructCodec<unknown> | undefined;
   readonly #what: string;
+  readonly #limitName: string;
   /** True while a getter of the user's may be running. */
   #isWriting = false;
 
   /** `what` names a value in errors, such as "The message". */
-  constructor(what: string, type: PayloadType | undefined, maxBytes: number) {
+  constructor(what: string, type: PayloadType | undefined, maxBytes: number, limitName = 'the limit') {
+    this.#limitName = limitName;
     // Even a whole number may be held as a float, and then each offset that comes of it would be boxed.
     this.maxBytes = maxBytes | 0;
     this.isTyped = type !== undefined;
@@ -154,7 +156,7 @@ export class Payload {
 
   tooLarge(): PolyrhythmError {
     const advice = this.#clerk.refusedIn
-      ? 'Make it smaller, or raise the limit.'
+      ? `Make it smaller, or raise ${this.#limitName}.`
       : 'Raise maxMessageBytes, or use a BufferPool.';
     const message = `${this.#what} takes more than the ${this.maxBytes} bytes that are allowed. ${advice}`;
     return new PolyrhythmError('ERR_MESSAGE_TOO_LARGE', message);

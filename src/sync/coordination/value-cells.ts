@@ -40,7 +40,7 @@ export class ValueCells {
   /** `what` names a value in errors. */
   constructor(what: string, buffer: SharedArrayBuffer, maxBytes: number) {
     this.#shared = new Bytes(buffer);
-    this.#payload = new Payload(what, undefined, maxBytes);
+    this.#payload = new Payload(what, undefined, maxBytes, 'maxMessageBytes');
   }
 
   /** The bytes last until this thread encodes another value. */
