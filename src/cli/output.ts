@@ -1,0 +1,68 @@
+import { inspect } from 'node:util';
+import { messageOf, PolyrhythmError } from '../base/errors.js';
+import { ScheduleError } from '../config/problems.js';
+import { columnsOf, fit, plainText } from '../metrics/terminal/plain-text.js';
+
+export const enum ExitCode {
+  Ok = 0,
+  Fault = 1,
+  Usage = 2,
+}
+
+const WIDEST_CELL = 60;
+
+export function print(...lines: string[]): void {
+  process.stdout.write(lines.map((line) => `${line}\n`).join(''));
+}
+
+/** `JSON.stringify` leaves some characters that a terminal obeys, and their escapes mean the same. */
+export function printJson(value: unknown, indent = 2): void {
+  print(JSON.stringify(value, undefined, indent).split('\n').map(plainText).join('\n'));
+}
+
+export function errorAsJson(error: unknown): object {
+  const { code } = Object(error);
+  return { code, message: messageOf(error), ...(error instanceof ScheduleError && { problems: error.problems }) };
+}
+
+/** Ours say all in their message. Any other needs its stack. */
+export function errorAsLines(error: unknown): string[] {
+  const text = error instanceof PolyrhythmError || Object(error).syscall ? messageOf(error) : inspect(error);
+  return text.split('\n').map(plainText);
+}
+
+export function complain(error: unknown, asJson: boolean | undefined): ExitCode {
+  if (asJson) printJson({ ok: false, ...errorAsJson(error) }, 0);
+  else process.stderr.write(`${errorAsLines(error).join('\n')}\n`);
+  return ExitCode.Fault;
+}
+
+/** A write to a pipe is not done when it returns, and an exit would cut it short. */
+export async function flushed(): Promise<void> {
+  await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
+}
+
+export function bold(text: string): string {
+  const hasColour = process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  return hasColour ? `\x1b[1m${text}\x1b[0m` : text;
+}
+
+/** The first row is the head. The first column is text, and the others are figures. */
+export function table(rows: readonly (readonly string[])[]): string[] {
+  const cells = rows.map((row) => row.map(plainText));
+  const widths = cells[0].map((_, at) => Math.min(Math.max(...cells.map((row) => columnsOf(row[at]))), WIDEST_CELL));
+  const lines = cells.map((row) => row.map((cell, at) => (at ? cell.padStart(widths[at]) : fit(cell, widths[at]))));
+  return lines.map((line, index) => (index === 0 ? bold : String)(line.join('  ').trimEnd()));
+}
+
+export function figure(count: number): string {
+  return count.toLocaleString('en');
+}
+
+export function counted(count: number, one: string, many = `${one}s`): string {
+  return `${figure(count)} ${count === 1 ? one : many}`;
+}
+
+export function percent(share: number): string {
+  return `${Number((100 * share).toFixed(1))}%`;
+}

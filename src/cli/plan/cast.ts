@@ -1,0 +1,64 @@
+/** The schedulers of a file as a flat list, and how much time to play them for. */
+import { PolyrhythmError } from '../../base/errors.js';
+import type { ChildSpec, RootSpec, TaskSpec } from '../../config/format/schema.js';
+import { countOf, schedulerOptionsOf, tasksOf } from '../../config/options.js';
+import type { SchedulerOptions } from '../../schedule/scheduler-options.js';
+import { parseCron } from '../../scheduler/cron.js';
+import { formatMs, toMs } from '../../time/duration.js';
+import { figure } from '../output.js';
+
+export interface Part {
+  /** Such as `root/physics`. */
+  readonly name: string;
+  /** How many schedulers are just like it. */
+  readonly copies: number;
+  readonly options: SchedulerOptions;
+  readonly tasks: ReadonlyMap<string, TaskSpec>;
+}
+
+const TICKS = { usual: 100_000, most: 5_000_000 };
+/** Working out the time of a cron tick takes as long as playing this many others. */
+const CRON_WEIGHT = 50;
+const SHORTEST_MS = 1000;
+
+export function partsOf(root: RootSpec): Part[] {
+  const walk = (name: string, spec: ChildSpec, copies: number): Part[] => [
+    // The file has been checked, and a child's own bound may come from its parent.
+    { name, copies, options: { ...schedulerOptionsOf(spec), minPeriod: '10us' }, tasks: tasksOf(spec, 'local') },
+    ...Object.entries(spec.children ?? {}).flatMap(([key, child]) =>
+      walk(`${name}/${key}`, child, copies * countOf(child)),
+    ),
+  ];
+  return walk(root.name ?? 'root', root, 1);
+}
+
+/** By default, until the slowest task has ticked twice, or for as long as plays in a moment. */
+export function durationOf(parts: readonly Part[], wallMs: number, askedMs: number | undefined): number {
+  const paces = parts.flatMap(({ tasks }) =>
+    [...tasks.values()].filter(({ paused }) => !paused).map((task) => paceOf(task, wallMs)),
+  );
+  const ticksIn = (ms: number): number => paces.reduce((sum, pace) => sum + Math.min(ms * pace.perMs, pace.most), 0);
+  if (askedMs === undefined) {
+    let ms = Math.ceil(paces.reduce((longest, { spanMs }) => Math.max(longest, spanMs), SHORTEST_MS) / 1000) * 1000;
+    while (ticksIn(ms) > TICKS.usual) ms = 10 ** (Math.ceil(Math.log10(ms)) - 1);
+    return ms;
+  }
+  if (ticksIn(askedMs) <= TICKS.most) return askedMs;
+  const message = `Playing ${formatMs(askedMs)} is more than the ${figure(TICKS.most)} ticks that plan takes on. Shorten --for.`;
+  throw new PolyrhythmError('ERR_INVALID_OPTION', message);
+}
+
+function paceOf(task: TaskSpec, wallMs: number): { perMs: number; most: number; spanMs: number } {
+  const { every, after, at, cron, timeZone, phase = 0, times = Infinity } = task;
+  if (every) return { perMs: 1 / toMs('', every), most: times, spanMs: 2 * toMs('', every) + toMs('', phase) };
+  if (!cron) return { perMs: 0, most: 1, spanMs: after ? toMs('', after) : Date.parse(at!) - wallMs };
+  const { firstWallMs, recurrence } = parseCron(cron, timeZone, wallMs);
+  const secondWallMs = recurrence!(firstWallMs!);
+  // The first gap may be the one long one, as at the end of a working day.
+  const gapMs = Math.min(
+    secondWallMs - firstWallMs!,
+    secondWallMs < Infinity ? recurrence!(secondWallMs) - secondWallMs : Infinity,
+  );
+  const spanMs = (secondWallMs < Infinity ? secondWallMs : firstWallMs!) - wallMs;
+  return { perMs: CRON_WEIGHT / gapMs, most: CRON_WEIGHT * times, spanMs };
+}

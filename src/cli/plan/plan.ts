@@ -1,0 +1,110 @@
+import { writeFile } from 'node:fs/promises';
+import { messageOf, PolyrhythmError, show } from '../../base/errors.js';
+import { tasksOf } from '../../config/options.js';
+import { ScheduleError } from '../../config/problems.js';
+import { readSchedule, toScheduleFile } from '../../config/read.js';
+import { plainText } from '../../metrics/terminal/plain-text.js';
+import { counted, ExitCode, figure, percent, print, printJson, table } from '../output.js';
+import { durationOf, partsOf } from './cast.js';
+import { type Performance, play, type SchedulerPlan } from './play.js';
+import { formatSpan } from './spans.js';
+import { drawTimeline } from './timeline.js';
+
+export interface PlanOptions {
+  svg?: string;
+  for?: number;
+  from?: number;
+  json?: boolean;
+}
+
+interface Plan {
+  readonly ok: boolean;
+  readonly from: Date;
+  readonly duration: number;
+  readonly wakeups: number;
+  readonly wakeupsWithoutCoalescing: number;
+  readonly schedulers: SchedulerPlan[];
+  readonly fleetTasks: string[];
+}
+
+const MOST_NAMED = 10;
+
+export async function plan(
+  file: string,
+  { svg, json, from = Date.now(), for: askedMs }: PlanOptions,
+): Promise<ExitCode> {
+  const { source, spec, findings } = await readSchedule(toScheduleFile(file), from);
+  if (!spec || findings.length > 0) throw new ScheduleError(source.locate(findings));
+  const parts = partsOf(spec);
+  const duration = durationOf(parts, from, askedMs);
+  const performances: Performance[] = [];
+  for (const part of parts) performances.push(await play(part, from, duration));
+  const schedulers = performances.map((performance) => performance.plan);
+  const total = (key: 'wakeups' | 'wakeupsWithoutCoalescing'): number =>
+    schedulers.reduce((sum, scheduler) => sum + scheduler.copies * scheduler[key], 0);
+  const result: Plan = {
+    ok: !schedulers.some(({ overloaded }) => overloaded),
+    from: new Date(from),
+    duration,
+    wakeups: total('wakeups'),
+    wakeupsWithoutCoalescing: total('wakeupsWithoutCoalescing'),
+    schedulers,
+    fleetTasks: [...tasksOf(spec, 'fleet').keys()],
+  };
+  if (svg !== undefined) await save(svg, drawTimeline(performances, duration, askedMs !== undefined));
+  if (json) printJson(result);
+  else print(...tableOf(result), '', ...verdictOf(result).map(plainText));
+  return result.ok ? ExitCode.Ok : ExitCode.Fault;
+}
+
+async function save(path: string, svg: string): Promise<void> {
+  await writeFile(path, svg).catch((error) => {
+    throw new PolyrhythmError('ERR_INVALID_OPTION', `--svg cannot write to ${show(path)}: ${messageOf(error)}`);
+  });
+}
+
+function tableOf({ schedulers }: Plan): string[] {
+  const rows = schedulers.map(
+    ({ name, copies, tasks, runs, late, missed, wakeups, wakeupsWithoutCoalescing, load }) => [
+      copies > 1 ? `${name} ×${copies}` : name,
+      ...[tasks.length, runs, late, missed, wakeups, wakeupsWithoutCoalescing].map(figure),
+      tasks.some(({ cost }) => cost !== null) ? percent(load) : '-',
+    ],
+  );
+  return table([['scheduler', 'tasks', 'runs', 'late', 'missed', 'wake-ups', 'uncoalesced', 'load'], ...rows]);
+}
+
+function verdictOf({
+  ok,
+  duration,
+  wakeups,
+  wakeupsWithoutCoalescing: without,
+  schedulers,
+  fleetTasks,
+}: Plan): string[] {
+  const tasks = schedulers.flatMap((scheduler) => scheduler.tasks);
+  const saving = wakeups < without ? ` (${percent(1 - wakeups / without)} fewer)` : '';
+  const withoutCost = tasks.filter(({ cost }) => cost === null).length;
+  const unplayed = tasks.filter(({ runs, missed }) => runs + missed === 0).map(({ name }) => name);
+  return [
+    `In ${formatSpan(duration)}: ${counted(wakeups, 'wake-up')} with coalescing, ${figure(without)} without${saving}.`,
+    ...(ok ? ['No overload.'] : []),
+    ...schedulers.flatMap(troubleOf),
+    ...(withoutCost > 0 ? [`Taken to need no time: ${counted(withoutCost, 'task')} without a cost.`] : []),
+    ...(unplayed.length > 0 ? [`No tick in that time: ${some(unplayed)}.`] : []),
+    ...(fleetTasks.length > 0 ? [`Not played, as a fleet runs them: ${some(fleetTasks)}.`] : []),
+  ];
+}
+
+function troubleOf({ name, overloaded, load, tasks }: SchedulerPlan): string[] {
+  const hurt = tasks.filter(({ late, missed }) => late + missed > 0);
+  const list = some(hurt.map((task) => `${task.name} (${figure(task.late)} late, ${figure(task.missed)} missed)`));
+  if (overloaded)
+    return [`Overload in ${name}: its tasks need ${percent(load)} of the thread.${list && ` Behind: ${list}.`}`];
+  return list ? [`Late in ${name}: ${list}.`] : [];
+}
+
+function some(names: string[]): string {
+  const more = names.length > MOST_NAMED ? [`${figure(names.length - MOST_NAMED)} more`] : [];
+  return [...names.slice(0, MOST_NAMED), ...more].join(', ');
+}

@@ -1,0 +1,114 @@
+/** Runs one scheduler on a virtual clock. In place of each task's function, its `cost` passes. */
+import type { TaskSpec } from '../../config/format/schema.js';
+import { addTaskFrom } from '../../config/task-rules.js';
+import { Cell } from '../../schedule/board.js';
+import { CoreScheduler } from '../../schedule/core-scheduler.js';
+import type { Tier } from '../../schedule/scheduler-options.js';
+import { Field } from '../../schedule/table/task-table.js';
+import type { Task } from '../../schedule/tasks/task.js';
+import type { Miss, Tick } from '../../schedule/tasks/tick.js';
+import { toMs } from '../../time/duration.js';
+import { VirtualClock } from '../../time/virtual-clock.js';
+import type { Part } from './cast.js';
+
+export interface TaskPlan {
+  readonly name: string;
+  /** `null` for a task without one. */
+  readonly period: number | null;
+  readonly window: { readonly before: number; readonly after: number };
+  readonly cost: number | null;
+  readonly runs: number;
+  readonly late: number;
+  readonly missed: number;
+}
+
+export interface SchedulerPlan {
+  readonly name: string;
+  readonly copies: number;
+  readonly tier: Tier;
+  readonly runs: number;
+  readonly late: number;
+  readonly missed: number;
+  readonly wakeups: number;
+  /** One for each different ideal time of a run. */
+  readonly wakeupsWithoutCoalescing: number;
+  /** The share of its thread that its periodic tasks ask for. */
+  readonly load: number;
+  readonly overloaded: boolean;
+  readonly tasks: TaskPlan[];
+}
+
+/** A tick. One that was missed has no `start`. */
+export interface Mark {
+  readonly ideal: number;
+  readonly start?: number;
+  readonly isLate?: boolean;
+}
+
+export interface Performance {
+  readonly plan: SchedulerPlan;
+  /** The first ones, for each task. */
+  readonly marks: Mark[][];
+  readonly wakeUps: number[];
+}
+
+export const MOST_MARKS = 200;
+const MOST_WAKE_UPS = 10_000;
+/** Costs and periods are fractions, so a thread that is just full may add up to a hair more. */
+const FULL = 1 + 1e-9;
+
+export async function play(
+  { name, copies, options, tasks }: Part,
+  wall: number,
+  durationMs: number,
+): Promise<Performance> {
+  const clock = new VirtualClock({ wall });
+  const scheduler = new CoreScheduler({ ...options, clock });
+  const { cells, table } = scheduler.engine;
+  const ideals: number[] = [];
+  const wakeUps: number[] = [];
+  const players = [...tasks].map(([taskName, spec]) => {
+    const marks: Mark[] = [];
+    const cost = spec.cost ? toMs('cost', spec.cost) : null;
+    const run = ({ ideal, actual, timing }: Tick): void => {
+      ideals.push(Math.round(ideal * 1e6));
+      if (wakeUps.length < Math.min(cells[Cell.Wakeups], MOST_WAKE_UPS)) wakeUps.push(actual);
+      if (marks.length < MOST_MARKS) marks.push({ ideal, start: actual, isLate: timing === 'late' });
+      if (cost) clock.stall(cost);
+    };
+    const onMiss = ({ ideal, count }: Miss): void => {
+      const shown = Math.min(period ? count : 1, MOST_MARKS - marks.length);
+      for (let k = 0; k < shown; k++) marks.push({ ideal: ideal + k * (period ?? 0) });
+    };
+    const task = addTaskFrom(scheduler.engine, taskName, spec, 0, run, { onMiss });
+    const period = task.stats().period ?? null;
+    const window = { before: table.get(task.slot, Field.Before), after: table.get(task.slot, Field.After) };
+    if (spec.paused) task.pause();
+    return { task, spec, marks, shape: { name: taskName, period, window, cost } };
+  });
+  for (const { task, spec } of players) if (spec.dependsOn) task.update({ dependsOn: spec.dependsOn });
+  await clock.advance(durationMs);
+
+  const { runs, late, missed, wakeups } = scheduler.stats();
+  const load = players.reduce((sum, { spec, shape }) => sum + loadOf(spec, shape), 0);
+  const plan = {
+    ...{ name, copies, tier: scheduler.tier, runs, late, missed, wakeups },
+    ...{ wakeupsWithoutCoalescing: distinctIn(ideals), load, overloaded: load > FULL || missed > 0 },
+    tasks: players.map(({ task, shape }) => ({ ...shape, ...countsOf(task) })),
+  };
+  return { plan, marks: players.map(({ marks }) => marks), wakeUps };
+}
+
+function loadOf({ paused, times }: TaskSpec, { period, cost }: Pick<TaskPlan, 'period' | 'cost'>): number {
+  return period && cost && !paused && !times ? cost / period : 0;
+}
+
+function countsOf(task: Task): Pick<TaskPlan, 'runs' | 'late' | 'missed'> {
+  const { runs, late, missed } = task.stats();
+  return { runs, late, missed };
+}
+
+function distinctIn(numbers: number[]): number {
+  const sorted = Float64Array.from(numbers).sort();
+  return sorted.reduce((count, number, index) => count + Number(number !== sorted[index - 1]), 0);
+}

@@ -1,0 +1,65 @@
+/** What `run` prints while it runs: for people, or as lines of JSON. */
+import type { ScheduleChange } from '../../config/live/changes.js';
+import type { ErrorSource } from '../../config/live/order.js';
+import { plainText } from '../../metrics/terminal/plain-text.js';
+import type { SchedulerStats } from '../../schedule/stats.js';
+import { repeat } from '../../time/repeat.js';
+import { counted, errorAsJson, errorAsLines, print, printJson } from '../output.js';
+import { prepareTreeView } from './tree-view.js';
+
+export interface Reporter {
+  /** Shows the figures until `close`, and then a last time. */
+  follow(source: { stats(): SchedulerStats }): void;
+  note(event: string, line: string, fields: object): void;
+  reloaded(changes: ScheduleChange[]): void;
+  /** `count` is how many errors from that source this one stands for. */
+  failed(error: unknown, source: ErrorSource, count: number): void;
+  close(): void;
+}
+
+const MOST_CHANGES_SHOWN = 20;
+const HEADLINES: Record<ErrorSource['kind'], string> = {
+  task: 'failed',
+  slow: 'is slow',
+  restart: 'failed, and starts again',
+  child: 'has ended',
+  reload: 'Not reloaded',
+  fleet: 'Fleet',
+};
+
+export function textReporter(): Reporter {
+  const showTree = prepareTreeView();
+  let view: ReturnType<typeof showTree> | undefined;
+  const say = (line: string): void => print(plainText(line));
+  const warn = (line: string): void => void process.stderr.write(`${plainText(line)}\n`);
+  return {
+    follow: (source) => (view = showTree(source)),
+    note: (_event, line) => say(line),
+    reloaded(changes) {
+      say(`Reloaded: ${changes.length === 0 ? 'nothing changed' : counted(changes.length, 'change')}.`);
+      for (const { action, path } of changes.slice(0, MOST_CHANGES_SHOWN)) say(`  ${action} ${path || 'the root'}`);
+    },
+    failed(error, { kind, path }, count) {
+      const headline = `${path} ${HEADLINES[kind]}${count > 1 ? ` (${counted(count, 'time')})` : ''}:`.trimStart();
+      const [first, ...rest] = errorAsLines(error);
+      for (const line of kind === 'reload' ? [headline, first, ...rest] : [`${headline} ${first}`, ...rest]) warn(line);
+    },
+    close: () => view?.close(),
+  };
+}
+
+export function jsonReporter(): Reporter {
+  const write = (event: string, fields: object): void => printJson({ event, time: new Date(), ...fields }, 0);
+  let finish = (): void => {};
+  return {
+    follow(source) {
+      const show = (): void => write('stats', { stats: source.stats() });
+      const showing = repeat(1000, show);
+      finish = () => (showing.cancel(), show());
+    },
+    note: (event, _line, fields) => write(event, fields),
+    reloaded: (changes) => write('reload', { changes }),
+    failed: (error, source, count) => write('error', { ...source, count, ...errorAsJson(error) }),
+    close: () => finish(),
+  };
+}

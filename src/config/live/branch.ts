@@ -1,0 +1,126 @@
+/**
+ * Makes one scheduler, and through its children all below it, what a file says. A change has two steps:
+ *
+ *   `prepare`  loads modules and starts new children without tasks. All that is likely to fail is here.
+ *   `commit`   applies the difference, if no branch of the tree had a finding. Otherwise `abandon` undoes the first.
+ *
+ * The caller lets each step end before it begins the next.
+ */
+import { messageOf } from '../../base/errors.js';
+import type { Scheduler } from '../../scheduler/scheduler.js';
+import { type Finding, formatPath } from '../findings.js';
+import type { SchedulerSpec } from '../format/schema.js';
+import { type Functions, loadFunctions, referencesOf } from '../functions.js';
+import { tasksOf } from '../options.js';
+import { changedKeys, type ScheduleChange } from './changes.js';
+import { ChildSet } from './child-set.js';
+import { EventRelay } from './event-relay.js';
+import { type Home, type Order, type Outcome, type Report, together } from './order.js';
+import { LIVE_KEYS, withSettings } from './settings.js';
+import { type Surroundings, TaskSet } from './task-set.js';
+
+export interface BranchOptions extends Home {
+  readonly report: Report;
+  /** From code, and over what the file gives. */
+  readonly context?: object;
+  /** Takes the tasks with `fleet: true`. */
+  readonly applyFleet?: (spec: SchedulerSpec, surroundings: Surroundings) => Promise<Outcome>;
+}
+
+export class Branch {
+  readonly #scheduler: Scheduler<unknown>;
+  readonly #options: BranchOptions;
+  readonly #tasks: TaskSet;
+  readonly #children: ChildSet;
+  readonly #events: EventRelay;
+  /** One object for good, so that whoever keeps it sees the channels that are added later. */
+  readonly #channels: Record<string, unknown> = {};
+  #spec: SchedulerSpec | undefined;
+  #context: object = {};
+  #prepared: { readonly order: Order; readonly functions: Functions } | undefined;
+  /** What the `setup` returned. */
+  #started: unknown;
+
+  constructor(scheduler: Scheduler<unknown>, options: BranchOptions) {
+    const { path, report } = options;
+    this.#scheduler = scheduler;
+    this.#options = options;
+    this.#tasks = new TaskSet(scheduler.engine, [...path, 'tasks']);
+    this.#children = new ChildSet(scheduler, options, report);
+    this.#events = new EventRelay(scheduler, path, this.#children, report);
+  }
+
+  get isPrepared(): boolean {
+    return this.#prepared !== undefined;
+  }
+
+  async prepare(order: Order): Promise<Finding[]> {
+    const { folder, path } = this.#options;
+    const [{ functions, findings }, below] = await Promise.all([
+      loadFunctions(folder, referencesOf(order.spec, path)),
+      this.#children.prepare(order),
+    ]);
+    this.#prepared = { order, functions };
+    return [...findings, ...below];
+  }
+
+  abandon(): Promise<void> {
+    this.#prepared = undefined;
+    return this.#children.abandon();
+  }
+
+  async commit(): Promise<Outcome> {
+    const { order, functions } = this.#prepared!;
+    const { spec, channels } = order;
+    const { path, applyFleet } = this.#options;
+    const old = this.#spec;
+    const keys = changedKeys(old ?? {}, spec, [...LIVE_KEYS, 'context']);
+    const hasNewContext = !old || keys.includes('context');
+    [this.#spec, this.#prepared] = [spec, undefined];
+    this.#takeChannels(channels);
+    if (hasNewContext) this.#context = this.#contextFor(spec);
+    const context = this.#context;
+    this.#events.relaySlowRuns(spec.slowAfter !== undefined);
+    try {
+      if (!old && spec.setup) await (this.#started = functions.get(spec.setup)!(this.#scheduler, context));
+    } catch (error) {
+      await this.abandon();
+      const message = `The setup failed: ${messageOf(error)}`;
+      return { changes: [], findings: [{ path: [...path, 'setup'], code: 'ERR_SETUP_FAILED', message }] };
+    }
+    const surroundings = { functions, context, hasNewContext, hasNewSettings: keys.some((key) => key !== 'context') };
+    const changes = withSettings(this.#scheduler.engine.settings, spec, () =>
+      this.#tasks.apply(tasksOf(spec, 'local'), surroundings),
+    );
+    const own: ScheduleChange[] =
+      keys.length > 0 ? [{ action: 'updated', kind: 'scheduler', path: formatPath(path) }] : [];
+    const others = await Promise.all([this.#children.commit(order), applyFleet?.(spec, surroundings) ?? {}]);
+    return together([{ changes: [...own, ...changes] }, ...others]);
+  }
+
+  async drain(): Promise<void> {
+    await Promise.all([this.#scheduler.drain(), this.#children.drain()]);
+  }
+
+  /** For when its scheduler has stopped. */
+  async cleanUp(): Promise<void> {
+    const cleanUp = await Promise.resolve(this.#started).catch(() => {});
+    if (typeof cleanUp === 'function') await cleanUp();
+  }
+
+  /** One that it has already is kept, since what a call brings may be a second view of it. */
+  #takeChannels(channels: Order['channels']): void {
+    const own = this.#channels;
+    for (const name of Object.keys(own)) if (!Object.hasOwn(channels, name)) delete own[name];
+    for (const name of Object.keys(channels)) if (!Object.hasOwn(own, name)) own[name] = channels[name];
+  }
+
+  #contextFor({ context }: SchedulerSpec): object {
+    return {
+      ...structuredClone(context),
+      ...this.#options.context,
+      channels: this.#channels,
+      scheduler: this.#scheduler,
+    };
+  }
+}

@@ -1,0 +1,32 @@
+import { isDeepStrictEqual } from 'node:util';
+import { toMs } from '../../time/duration.js';
+import { isMapping } from '../findings.js';
+
+/** One thing that a reload did. */
+export interface ScheduleChange {
+  /** What is `'updated'` goes on and keeps its counters. What is `'replaced'` starts afresh. */
+  readonly action: 'added' | 'removed' | 'updated' | 'replaced';
+  readonly kind: 'task' | 'scheduler' | 'channel';
+  /** Where it is in the file, such as `children.physics.tasks.step`. */
+  readonly path: string;
+}
+
+const TEXTS = ['context', 'name', 'group', 'dependsOn'];
+
+/** The keys that differ in meaning: `100ms` is `0.1 s`. */
+export function changedKeys(old: object, next: object, keys = Object.keys({ ...old, ...next })): string[] {
+  const meaningAt = (spec: object, key: string): unknown =>
+    TEXTS.includes(key) ? Reflect.get(spec, key) : meaningOf(Reflect.get(spec, key));
+  return keys.filter((key) => !isDeepStrictEqual(meaningAt(old, key), meaningAt(next, key)));
+}
+
+function meaningOf(value: unknown): unknown {
+  if (isMapping(value)) return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, meaningOf(part)]));
+  // Every flag is off by default.
+  if (typeof value !== 'string' || !/^\s*[\d.]+\s*\p{L}/u.test(value)) return value === false ? undefined : value;
+  try {
+    return toMs('', value);
+  } catch {
+    return value;
+  }
+}

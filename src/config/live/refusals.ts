@@ -1,0 +1,36 @@
+/** Files that are valid, and that a running schedule still cannot take. */
+import type { Finding, Path } from '../findings.js';
+import type { RootSpec } from '../format/schema.js';
+import type { Source } from '../text/source.js';
+import { changedKeys } from './changes.js';
+import { fixedKeysOf } from './settings.js';
+
+const END_MARK = /^\.\.\.\s*$/m;
+
+export function needsRestart(old: RootSpec, next: RootSpec, hasFleet: boolean): Finding[] {
+  const refuse = (path: Path, advice: string): Finding => ({
+    path,
+    code: 'ERR_RESTART_NEEDED',
+    message: `This cannot change while the schedule runs. ${advice}`,
+  });
+  const keys = changedKeys(old, next, [...fixedKeysOf(next), ...(hasFleet ? ['fleet'] : [])]);
+  const channels = Object.entries(next.channels ?? {}).filter(
+    ([name, channel]) =>
+      Object.hasOwn(old.channels ?? {}, name) && changedKeys(old.channels![name], channel).length > 0,
+  );
+  return [
+    ...keys.map((key) => refuse([key], 'Put it back, or restart the process.')),
+    ...channels.map(([name]) =>
+      refuse(['channels', name], 'Its messages would be lost. Give it a new name, or restart.'),
+    ),
+  ];
+}
+
+/** The first part of a YAML file is often valid too, and even `10m` is the first part of `10ms`. */
+export function looksCutShort(old: string, { text, isJson }: Source): Finding[] {
+  const hasLostLineEnd = old.endsWith('\n') && !text.endsWith('\n') && text.trimEnd().length < old.trimEnd().length;
+  const lost = END_MARK.test(old) && !END_MARK.test(text) ? 'the line "..."' : hasLostLineEnd && 'a line break';
+  if (isJson || !lost) return [];
+  const message = `The file no longer ends with ${lost}, so it may be half written. If it is whole, add that.`;
+  return [{ path: [], code: 'ERR_INVALID_SYNTAX', message, offset: text.length }];
+}

@@ -1,0 +1,26 @@
+import { parseSettings, type Settings } from '../../schedule/scheduler-options.js';
+import type { SchedulerSpec } from '../format/schema.js';
+import { pick } from '../options.js';
+
+/** What a running scheduler can change. */
+export const LIVE_KEYS = ['window', 'maxPeriod', 'aging', 'adaptive', 'admission', 'slowAfter', 'maxTasks'];
+
+/** What it cannot. A `setup` runs once, so it would never see a new context. */
+export function fixedKeysOf({ setup }: SchedulerSpec): string[] {
+  return ['name', 'tier', 'minPeriod', 'priorityLevels', 'setup', ...(setup ? ['context'] : [])];
+}
+
+/**
+ * Takes the live settings from `spec`, and runs `changeTasks` with admission off: the file has been admitted as a whole,
+ * which the steps on the way to it need not be.
+ */
+export function withSettings<Result>(settings: Settings, spec: SchedulerSpec, changeTasks: () => Result): Result {
+  const next = parseSettings({ ...pick<object>(spec, LIVE_KEYS), tier: 'precision' });
+  const { window, maxPeriodMs, agingMs, adaptive, admission, slowAfterMs, maxTasks } = next;
+  Object.assign(settings, { window, maxPeriodMs, agingMs, adaptive, slowAfterMs, maxTasks, admission: false });
+  try {
+    return changeTasks();
+  } finally {
+    Object.assign(settings, { admission });
+  }
+}

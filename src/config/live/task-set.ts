@@ -1,0 +1,113 @@
+/** The tasks that a file gives one scheduler. */
+import type { Engine } from '../../schedule/engine.js';
+import { usualPriority } from '../../schedule/running/priority.js';
+import type { Task } from '../../schedule/tasks/task.js';
+import { formatPath, type Path } from '../findings.js';
+import type { TaskSpec } from '../format/schema.js';
+import type { Functions } from '../functions.js';
+import { addTaskFrom } from '../task-rules.js';
+import { Binding } from './binding.js';
+import { changedKeys, type ScheduleChange } from './changes.js';
+
+interface Entry {
+  spec: TaskSpec;
+  readonly task: Task;
+  readonly binding: Binding;
+}
+
+export interface Surroundings {
+  readonly functions: Functions;
+  readonly context: object;
+  /** Whether the context, or the scheduler's settings, are not what the tasks were last given. */
+  readonly hasNewContext: boolean;
+  readonly hasNewSettings: boolean;
+}
+
+/** `update()` cannot change these. */
+const FIXED = ['after', 'at', 'cron', 'timeZone', 'jitter', 'times', 'immediate', 'phase', 'align', 'group'];
+const RULES = ['every', 'window', 'priority', 'missed', 'maxBurst', 'overlap', 'timeout', 'cost'];
+
+export class TaskSet {
+  readonly #engine: Engine;
+  readonly #path: Path;
+  readonly #entries = new Map<string, Entry>();
+
+  constructor(engine: Engine, path: Path) {
+    this.#engine = engine;
+    this.#path = path;
+  }
+
+  /** In one go, so that no tick sees half of it. */
+  apply(specs: ReadonlyMap<string, TaskSpec>, surroundings: Surroundings): ScheduleChange[] {
+    const actions = this.#compare(specs);
+    const isNew = (name: string): boolean => actions.get(name) === 'added' || actions.get(name) === 'replaced';
+    const relinked = [...specs].filter(
+      ([name, { dependsOn = [] }]) =>
+        isNew(name) ||
+        dependsOn.some(isNew) ||
+        changedKeys(this.#entries.get(name)!.spec, specs.get(name)!, ['dependsOn']).length,
+    );
+    for (const [name, action] of actions) {
+      if (action === 'updated') continue;
+      this.#entries.get(name)?.task.cancel();
+      this.#entries.delete(name);
+    }
+    // Old links and new ones together could make a cycle.
+    for (const [name] of relinked) this.#entries.get(name)?.task.update({ dependsOn: [] });
+    const startAt = this.#engine.clock.now();
+    for (const [name, spec] of specs) {
+      if (isNew(name)) this.#add(name, spec, startAt, surroundings);
+      else this.#update(this.#entries.get(name)!, spec, surroundings);
+    }
+    for (const [name, { dependsOn }] of relinked) if (dependsOn) this.#link(name, dependsOn);
+    return [...actions].map(([name, action]) => ({ action, kind: 'task', path: formatPath([...this.#path, name]) }));
+  }
+
+  #compare(specs: ReadonlyMap<string, TaskSpec>): Map<string, ScheduleChange['action']> {
+    const actions = new Map<string, ScheduleChange['action']>();
+    const movedGroups = new Set<string | undefined>();
+    for (const name of this.#entries.keys()) if (!specs.has(name)) actions.set(name, 'removed');
+    for (const [name, spec] of specs) {
+      const old = this.#entries.get(name);
+      const keys = old ? changedKeys(old.spec, spec) : [];
+      // A cost that was given is never learned again, and a task that has ended takes no new period.
+      const hasEnded = old?.task.state === 'done' || old?.task.state === 'cancelled';
+      const isFixed = (key: string): boolean =>
+        FIXED.includes(key) || (key === 'cost' && !spec.cost) || (key === 'every' && hasEnded);
+      if (!old) actions.set(name, 'added');
+      else if (keys.length > 0) actions.set(name, keys.some(isFixed) ? 'replaced' : 'updated');
+      if (!old || keys.some(isFixed) || keys.includes('every') || keys.includes('window')) movedGroups.add(spec.group);
+    }
+    // The windows of a group are known to meet only on one grid.
+    for (const [name, { group }] of specs) {
+      if (group !== undefined && movedGroups.has(group) && this.#entries.has(name)) actions.set(name, 'replaced');
+    }
+    return actions;
+  }
+
+  #add(name: string, spec: TaskSpec, startAt: number, { functions, context }: Surroundings): void {
+    const binding = new Binding().bind(spec, functions, context);
+    const task = addTaskFrom(this.#engine, name, spec, startAt, binding.run, binding.handlers);
+    if (spec.paused) task.pause();
+    this.#entries.set(name, { spec, task, binding });
+  }
+
+  #update(entry: Entry, spec: TaskSpec, { functions, context, hasNewContext, hasNewSettings }: Surroundings): void {
+    const { task, binding } = entry;
+    const keys = changedKeys(entry.spec, spec);
+    entry.spec = spec;
+    if (hasNewContext || keys.length > 0) binding.bind(spec, functions, context);
+    if (hasNewSettings || keys.some((key) => RULES.includes(key))) {
+      const { window = {}, missed = 'latest', maxBurst = 100, overlap = 'skip', timeout = Infinity, cost } = spec;
+      const priority = spec.priority ?? usualPriority(this.#engine.settings);
+      const period = keys.includes('every') ? spec.every : undefined;
+      task.update({ period, window, priority, missed, maxBurst, overlap, timeout, cost });
+    }
+    if (keys.includes('paused')) task[spec.paused ? 'pause' : 'resume']();
+  }
+
+  #link(name: string, names: readonly string[]): void {
+    const dependsOn = names.map((other) => this.#entries.get(other)!.task).filter(({ slot }) => slot >= 0);
+    this.#entries.get(name)!.task.update({ dependsOn });
+  }
+}

@@ -1,0 +1,88 @@
+/** The root's part: it owns the channels and the fleet, and decides for the whole tree whether a file is applied. */
+import type { FleetOptions } from '../../fleet/fleet-options.js';
+import type { Scheduler } from '../../scheduler/scheduler.js';
+import { Channel } from '../../sync/channels/channel.js';
+import { formatPath } from '../findings.js';
+import type { RootSpec } from '../format/schema.js';
+import { missingModules, referencesInTree } from '../functions.js';
+import { channelOptionsOf } from '../options.js';
+import { ScheduleError } from '../problems.js';
+import type { Reading } from '../read.js';
+import { Branch } from './branch.js';
+import type { ScheduleChange } from './changes.js';
+import { FleetSet } from './fleet-set.js';
+import type { Channels, Report } from './order.js';
+import { looksCutShort, needsRestart } from './refusals.js';
+
+export interface TreeOptions extends Pick<FleetOptions, 'connection'> {
+  readonly folder: string;
+  readonly context?: object;
+  readonly report: Report;
+}
+
+export function specOrThrow({ source, spec, findings }: Reading, folder: string): RootSpec {
+  if (spec && findings.length === 0) return spec;
+  throw new ScheduleError(source.locate([...findings, ...missingModules(folder, spec ? referencesInTree(spec) : [])]));
+}
+
+export class Tree {
+  readonly branch: Branch;
+  readonly fleetSet: FleetSet;
+  channels: Channels = {};
+  readonly #folder: string;
+  #running: { readonly spec: RootSpec; readonly text: string } | undefined;
+
+  constructor(scheduler: Scheduler<unknown>, { folder, context, report, connection }: TreeOptions) {
+    const fleetSet = (this.fleetSet = new FleetSet(connection, report));
+    this.branch = new Branch(scheduler, {
+      folder,
+      path: [],
+      context,
+      report,
+      applyFleet: fleetSet.apply.bind(fleetSet),
+    });
+    this.#folder = folder;
+  }
+
+  /** Whether the file has something that does not end as a task does. */
+  get isEndless(): boolean {
+    return this.fleetSet.size > 0 || referencesInTree(this.#running!.spec).some(([path]) => path.at(-1) === 'setup');
+  }
+
+  async apply(reading: Reading): Promise<ScheduleChange[]> {
+    const { source } = reading;
+    const spec = specOrThrow(reading, this.#folder);
+    const old = this.#running;
+    const findings = this.fleetSet.prepare(spec);
+    if (old) findings.push(...looksCutShort(old.text, source), ...needsRestart(old.spec, spec, !!this.fleetSet.fleet));
+    const channels = this.#channelsFor(spec);
+    if (findings.length === 0) findings.push(...(await this.branch.prepare({ spec, channels })));
+    if (findings.length > 0) {
+      await this.branch.abandon();
+      throw new ScheduleError(source.locate(findings));
+    }
+    const changes = [
+      ...missingFrom(channels, this.channels, 'removed'),
+      ...missingFrom(this.channels, channels, 'added'),
+    ];
+    [this.#running, this.channels] = [{ spec, text: source.text }, channels];
+    const outcome = await this.branch.commit();
+    if (outcome.findings.length > 0) throw new ScheduleError(source.locate(outcome.findings));
+    // Each child of a group tells of the same changes.
+    const distinct = new Map(outcome.changes.map((change) => [`${change.action} ${change.path}`, change]));
+    return [...changes, ...distinct.values()];
+  }
+
+  #channelsFor({ channels = {} }: RootSpec): Channels {
+    const entries = Object.entries(channels).map(([name, channel]) => [
+      name,
+      Object.hasOwn(this.channels, name) ? this.channels[name] : new Channel(channelOptionsOf(channel)),
+    ]);
+    return Object.freeze(Object.fromEntries(entries));
+  }
+}
+
+function missingFrom(these: Channels, others: Channels, action: ScheduleChange['action']): ScheduleChange[] {
+  const names = Object.keys(others).filter((name) => !Object.hasOwn(these, name));
+  return names.map((name) => ({ action, kind: 'channel', path: formatPath(['channels', name]) }));
+}

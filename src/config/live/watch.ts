@@ -1,0 +1,35 @@
+/**
+ * Looks at the file by its name instead of subscribing to it. A subscription follows the inode, and so is lost by a
+ * rename; it misses a link that is swapped further up the path; and network and container mounts send no events.
+ */
+import { stat } from 'node:fs/promises';
+import { Timer } from '../../time/timer.js';
+
+const LOOK_INTERVAL_MS = 200;
+
+export async function stampOf(path: string): Promise<string> {
+  const stats = await stat(path, { bigint: true }).catch(() => undefined);
+  return stats ? [stats.dev, stats.ino, stats.size, stats.mtimeNs, stats.ctimeNs].join() : 'missing';
+}
+
+/** Calls `changed` when the file no longer has the stamp `known`, and has stayed the same for one interval. */
+export function watchFile(path: string, known: string, changed: () => Promise<unknown>): () => void {
+  let previous = known;
+  let isWatching = true;
+  let timer = new Timer(LOOK_INTERVAL_MS, look);
+
+  async function look(): Promise<void> {
+    const stamp = await stampOf(path);
+    if (isWatching && stamp !== known && stamp === previous) {
+      known = stamp;
+      await changed();
+    }
+    previous = stamp;
+    if (isWatching) timer = new Timer(LOOK_INTERVAL_MS, look);
+  }
+
+  return () => {
+    isWatching = false;
+    timer.cancel();
+  };
+}

@@ -1,0 +1,51 @@
+/** The parts of a file, as the options of the API. */
+import type { FleetOptions } from '../fleet/fleet-options.js';
+import type { SpawnOptions } from '../hierarchy/spawn-options.js';
+import { struct } from '../memory/struct.js';
+import { SCHEDULER_DATA_OPTIONS, type SchedulerOptions } from '../schedule/scheduler-options.js';
+import type { ChannelOptions } from '../sync/channels/settings.js';
+import { usableCores } from '../threads/cores.js';
+import type { ChannelSpec, ChildSpec, RootSpec, SchedulerSpec, TaskSpec } from './format/schema.js';
+
+export const TIMINGS = ['every', 'after', 'at', 'cron'] as const;
+export const HANDLERS = ['run', 'onMiss', 'onError'] as const;
+export const SPAWNING = ['isolation', 'negotiation', 'restart', 'watchdog', 'resourceLimits'] as const;
+
+/** Those of the keys that `spec` has. */
+export function pick<Picked>(spec: object, keys: readonly string[]): Picked {
+  return Object.fromEntries(Object.entries(spec).filter(([key]) => keys.includes(key))) as Picked;
+}
+
+export function schedulerOptionsOf(spec: SchedulerSpec): SchedulerOptions {
+  return pick(spec, SCHEDULER_DATA_OPTIONS);
+}
+
+export function spawnOptionsOf(name: string, spec: ChildSpec): SpawnOptions {
+  const restart = spec.restart && { ...spec.restart, max: limit(spec.restart.max) };
+  return { ...pick<SpawnOptions>(spec, [...SCHEDULER_DATA_OPTIONS, ...SPAWNING]), name, restart };
+}
+
+export function countOf({ count = 1 }: ChildSpec): number {
+  return count === 'cores' ? usableCores() : count;
+}
+
+/** How many schedulers it stands for, itself included. */
+export function sizeOf({ children = {} }: SchedulerSpec): number {
+  return Object.values(children).reduce((size, child) => size + countOf(child) * sizeOf(child), 1);
+}
+
+export function channelOptionsOf({ type, capacity, ...rest }: ChannelSpec): ChannelOptions {
+  return { ...rest, type: typeof type === 'object' ? struct(type) : type, capacity: limit(capacity) };
+}
+
+export function fleetOptionsOf({ name = 'root', fleet }: RootSpec): FleetOptions {
+  return { name, ...fleet };
+}
+
+export function tasksOf({ tasks = {} }: SchedulerSpec, place: 'local' | 'fleet'): Map<string, TaskSpec> {
+  return new Map(Object.entries(tasks).filter(([, task]) => (task.fleet ? 'fleet' : 'local') === place));
+}
+
+function limit(count: number | 'unlimited' | undefined): number | undefined {
+  return count === 'unlimited' ? Infinity : count;
+}

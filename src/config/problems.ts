@@ -1,0 +1,31 @@
+import { type ErrorCode, PolyrhythmError } from '../base/errors.js';
+import { plainText } from '../metrics/terminal/plain-text.js';
+
+/** One thing that is wrong with a schedule file. */
+export interface ScheduleProblem {
+  /** As it was given. */
+  readonly file: string;
+  /** From 1, as `column` is. */
+  readonly line: number;
+  readonly column: number;
+  /** Such as `children.physics.tasks.step.every`. Empty for the file as a whole. */
+  readonly path: string;
+  readonly code: ErrorCode;
+  readonly message: string;
+}
+
+/** A schedule file that cannot be used. Its code is `ERR_INVALID_SCHEDULE`, and its message has a line for each problem. */
+export class ScheduleError extends PolyrhythmError {
+  /** In the order of the file. */
+  readonly problems: readonly ScheduleProblem[];
+
+  constructor(problems: readonly ScheduleProblem[]) {
+    super('ERR_INVALID_SCHEDULE', problems.map(formatProblem).join('\n'));
+    this.problems = problems;
+  }
+}
+
+/** In the form that editors and terminals make a link of. */
+function formatProblem({ file, line, column, path, message }: ScheduleProblem): string {
+  return plainText(`${file}:${line}:${column}: ${path && `${path}: `}${message.replace(/\s*\n\s*/g, ' ')}`);
+}

@@ -1,0 +1,6 @@
+export type { ScheduleChange } from './live/changes.js';
+export type { ErrorSource } from './live/order.js';
+export { ScheduleError, type ScheduleProblem } from './problems.js';
+export { checkSchedule } from './read.js';
+export type { ScheduleContext, ScheduleOptions } from './schedule-options.js';
+export { loadSchedule, type Schedule } from './schedule.js';

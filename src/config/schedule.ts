@@ -1,0 +1,137 @@
+import { PolyrhythmError, show } from '../base/errors.js';
+import type { Fleet } from '../fleet/fleet.js';
+import { stopTimedOut } from '../hierarchy/supervision/outcomes.js';
+import { type StopOptions, stopTimeoutMs } from '../schedule/stop.js';
+import { Scheduler } from '../scheduler/scheduler.js';
+import { checkStopOnSignals, stopOnSignals } from '../scheduler/stop-on-signals.js';
+import type { Channel } from '../sync/channels/channel.js';
+import { wallOf } from '../time/clock.js';
+import { endsWithin } from '../time/ends-within.js';
+import type { ScheduleChange } from './live/changes.js';
+import { specOrThrow, Tree } from './live/tree.js';
+import { Turns } from './live/turns.js';
+import { stampOf, watchFile } from './live/watch.js';
+import { schedulerOptionsOf } from './options.js';
+import { type Reading, readSchedule, type ScheduleFile, toScheduleFile } from './read.js';
+import { checkScheduleOptions, reporterFor, type ScheduleOptions } from './schedule-options.js';
+
+/** Starts all that a YAML or JSON file describes. If anything is wrong, it rejects and leaves nothing running. */
+export async function loadSchedule(file: string | URL, options: ScheduleOptions = {}): Promise<Schedule> {
+  const schedule = await Schedule.open(file, options);
+  await schedule.start();
+  return schedule;
+}
+
+/** A running schedule file. */
+export class Schedule implements AsyncDisposable {
+  /** The root of the tree. To end it, stop the schedule rather than this. */
+  readonly scheduler: Scheduler;
+  readonly #file: ScheduleFile;
+  readonly #options: ScheduleOptions;
+  readonly #first: { readonly reading: Reading; readonly stamp: string };
+  readonly #tree: Tree;
+  readonly #turns = new Turns();
+  readonly #undo: (() => void)[] = [];
+  /** A reload that has not yet read the file serves all who ask for one. */
+  #waiting: Promise<ScheduleChange[]> | undefined;
+  #reloads = 0;
+  #stopping: Promise<void> | undefined;
+
+  private constructor(file: ScheduleFile, options: ScheduleOptions, reading: Reading, stamp: string) {
+    const { clock, context, connection } = options;
+    const { folder } = file;
+    this.scheduler = new Scheduler({ ...schedulerOptionsOf(specOrThrow(reading, folder)), clock });
+    this.#file = file;
+    this.#options = options;
+    this.#first = { reading, stamp };
+    this.#tree = new Tree(this.scheduler, { folder, context, connection, report: reporterFor(options) });
+  }
+
+  /** @internal Reads the file and makes the root, which has nothing to do until `start`. */
+  static async open(name: string | URL, options: ScheduleOptions): Promise<Schedule> {
+    const file = toScheduleFile(name);
+    checkScheduleOptions(options);
+    const stamp = await stampOf(file.path);
+    return new Schedule(file, options, await readSchedule(file, options.clock?.wall?.()), stamp);
+  }
+
+  /** The channels that the file has now, by name. */
+  get channels(): Readonly<Record<string, Channel>> {
+    return this.#tree.channels;
+  }
+
+  /** This process's node, once the file has had a task with `fleet: true`. */
+  get fleet(): Fleet | undefined {
+    return this.#tree.fleetSet.fleet;
+  }
+
+  /** Reads the file again and applies the difference. A file with a problem rejects with a `ScheduleError`. */
+  reload(): Promise<ScheduleChange[]> {
+    return (this.#waiting ??= this.#turns.take(async () => {
+      this.#waiting = undefined;
+      const reading = await readSchedule(this.#file, wallOf(this.scheduler.clock));
+      this.#checkRunning();
+      this.#reloads++;
+      return this.#tree.apply(reading).finally(() => this.#checkRunning());
+    }));
+  }
+
+  /** Stops watching, leaves the fleet, stops the tree as a scheduler's `stop()` does, and runs the root's clean-up. */
+  async stop(options?: StopOptions): Promise<void> {
+    const timeoutMs = stopTimeoutMs(options);
+    await (this.#stopping ??= this.#stop(timeoutMs));
+  }
+
+  /** Stops it. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  /** @internal */
+  async start(): Promise<void> {
+    const { watch, reloadOnSignal } = this.#options;
+    const onSignals = checkStopOnSignals(this.#options.stopOnSignals);
+    if (onSignals) this.#undo.push(stopOnSignals(onSignals, (limits) => this.stop(limits)));
+    if (reloadOnSignal) {
+      process.on('SIGHUP', this.#reloadAndTell);
+      this.#undo.push(() => process.off('SIGHUP', this.#reloadAndTell));
+    }
+    if (watch) this.#undo.push(watchFile(this.#file.path, this.#first.stamp, this.#reloadAndTell));
+    try {
+      await this.#turns.take(() => this.#tree.apply(this.#first.reading));
+    } catch (error) {
+      this.#checkRunning();
+      // The first error is the one to tell.
+      await this.stop().catch(() => {});
+      throw error;
+    }
+  }
+
+  /** @internal Resolves when every task has ended and nothing else could still be at work, which may be never. */
+  async finished(): Promise<void> {
+    let reloads: number;
+    do {
+      reloads = await this.#turns.take(async () => this.#reloads);
+      await this.#tree.branch.drain();
+    } while (reloads !== this.#reloads);
+    if (this.#tree.isEndless) await new Promise(() => {});
+  }
+
+  readonly #reloadAndTell = (): Promise<unknown> =>
+    this.reload().then(
+      (changes) => queueMicrotask(() => this.#options.onReload?.(changes)),
+      (error) => this.#stopping || reporterFor(this.#options)(error, { kind: 'reload', path: '' }),
+    );
+
+  #checkRunning(): void {
+    if (!this.#stopping) return;
+    throw new PolyrhythmError('ERR_STOPPED', `The schedule ${show(this.#file.name)} has stopped. Load it again.`);
+  }
+
+  async #stop(timeout: number): Promise<void> {
+    for (const undo of this.#undo) undo();
+    const ends = await Promise.allSettled([this.scheduler.stop({ timeout }), this.#tree.fleetSet.close(timeout)]);
+    if (!(await endsWithin(this.#tree.branch.cleanUp(), timeout))) throw stopTimedOut(timeout, ['the clean-up']);
+    for (const end of ends) if (end.status === 'rejected') throw end.reason;
+  }
+}

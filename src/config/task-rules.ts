@@ -1,0 +1,40 @@
+import type { Engine } from '../schedule/engine.js';
+import { addTask, type When } from '../schedule/tasks/add.js';
+import { checkPeriod } from '../schedule/tasks/rules.js';
+import type { TaskCallback, TaskRules } from '../schedule/tasks/task-options.js';
+import type { Task } from '../schedule/tasks/task.js';
+import { parseCron } from '../scheduler/cron.js';
+import { wallOf } from '../time/clock.js';
+import { toMs } from '../time/duration.js';
+import type { TaskSpec } from './format/schema.js';
+import { HANDLERS, TIMINGS } from './options.js';
+
+const NO_RULES: readonly string[] = [...TIMINGS, ...HANDLERS, 'dependsOn', 'context', 'paused', 'fleet'];
+
+/** The keys that go to the API as they are. */
+export function rulesOf(task: TaskSpec): object {
+  return Object.fromEntries(Object.entries(task).filter(([key]) => !NO_RULES.includes(key)));
+}
+
+/**
+ * Adds it without its dependencies, which may come later in the file. All that are added with one `startAt` are on one
+ * grid, however long the adding takes, so they share wake-ups as they do on a virtual clock.
+ */
+export function addTaskFrom(
+  engine: Engine,
+  name: string,
+  task: TaskSpec,
+  startAt: number,
+  run: TaskCallback<unknown>,
+  handlers?: Pick<TaskRules<unknown>, 'onMiss' | 'onError'>,
+): Task {
+  const when = whenOf(engine, task);
+  const delayMs = (when.delayMs ?? 0) + startAt - engine.clock.now();
+  return addTask(engine, { ...when, delayMs }, run, { ...rulesOf(task), ...handlers, name });
+}
+
+function whenOf({ settings, clock }: Engine, { every, after, at, cron, timeZone }: TaskSpec): When {
+  if (every) return { period: checkPeriod(settings, every) };
+  if (after) return { delayMs: toMs('after', after) };
+  return at ? { firstWallMs: Date.parse(at) } : parseCron(cron, timeZone, wallOf(clock));
+}

@@ -1,0 +1,53 @@
+/** From text to a syntax tree. JSON is read as the YAML that it also is, which gives positions and trailing commas. */
+import { Composer, type CST, type Document, Lexer, Parser, type YAMLError } from 'yaml';
+import type { Finding } from '../findings.js';
+
+export const MOST_DEPTH = 100;
+export const TOO_DEEP = `This is nested more than ${MOST_DEPTH} levels deep. Flatten it.`;
+
+const STRING_OR_COMMENT = /"(?:[^"\\\n]|\\.)*"?|\/\/.*|\/\*[^]*?(?:\*\/|$)/g;
+
+export function isJson(file: string, text: string): boolean {
+  return /\.json[c5]?$/i.test(file) || (!/\.ya?ml$/i.test(file) && /^\s*(\{\s*["/]|\/[/*])/.test(text));
+}
+
+export function syntaxFinding(offset: number, message: string): Finding {
+  return { path: [], code: 'ERR_INVALID_SYNTAX', message, offset };
+}
+
+export function parseSyntax(text: string, asJson: boolean): { document?: Document.Parsed; findings: Finding[] } {
+  const source = asJson ? withoutComments(text) : text;
+  const parser = new Parser();
+  const tokens: CST.Token[] = [];
+  for (const lexeme of new Lexer().lex(source)) {
+    tokens.push(...parser.next(lexeme));
+    // The composer recurses, so depth is refused before it starts.
+    if (parser.stack.length > MOST_DEPTH + 2) return { findings: [syntaxFinding(parser.offset, TOO_DEEP)] };
+  }
+  tokens.push(...parser.end());
+  // Its own check for repeated keys takes quadratic time.
+  const options = { schema: asJson ? 'json' : 'core', resolveKnownTags: false, uniqueKeys: false, merge: false };
+  const [document, ...others] = new Composer(options).compose(tokens, true, source.length);
+  const errors = [...document.errors, ...document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED')];
+  const findings = errors.map((error) => syntaxFinding(error.pos[0], explain(error, source, asJson)));
+  const second = others.find(({ contents }) => contents && contents.range[1] > contents.range[0]);
+  if (second) findings.push(syntaxFinding(second.range[0], 'A second document starts here. Keep one in each file.'));
+  return { document, findings: [...new Map(findings.reverse().map((found) => [found.offset, found])).values()] };
+}
+
+/** Blanks take their place, so that everything else stays where it is. */
+function withoutComments(text: string): string {
+  return text.replace(STRING_OR_COMMENT, (match) => (match[0] === '"' ? match : match.replace(/[^\n]/g, ' ')));
+}
+
+function explain({ code, message, pos }: YAMLError, source: string, asJson: boolean): string {
+  const found = source.slice(pos[0], pos[0] + 1);
+  if (/[‘’“”]/.test(found)) return 'This is a typographic quotation mark. Write " instead.';
+  if (found === '*') return 'A value that starts with * must be in quotes, as in cron: "*/5 * * * *".';
+  if (asJson && code === 'TAG_RESOLVE_FAILED')
+    return 'This is not JSON. Put text in double quotes, and commas between.';
+  if (code === 'TAG_RESOLVE_FAILED') return `${message}. A schedule file has no tags.`;
+  if (code === 'BLOCK_IN_FLOW') return 'A comma is missing after this, or a closing bracket before it.';
+  if (code === 'BLOCK_AS_IMPLICIT_KEY') return `${message}. Check the indentation, and quote a value that holds ": ".`;
+  return `${asJson ? message.replace(/Flow map/i, 'An object').replace(/Flow sequence/i, 'An array') : message}.`;
+}

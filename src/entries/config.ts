@@ -1,0 +1,2 @@
+export { PolyrhythmError, type ErrorCode } from '../base/errors.js';
+export * from '../config/public.js';

@@ -1,0 +1,137 @@
+import { expect, test } from 'vitest';
+import { scheduleFile, task } from '../config/support.js';
+import { ownRedis } from '../fleet/support.js';
+import { describeWith } from '../support/tools.js';
+import { jsonLines, launch, polyrhythm } from './support.js';
+
+const OTHERS = {
+  'loud.mjs': `export const say = () => console.log('said');
+    export const hang = () => (console.log('hanging'), new Promise(() => {}));
+    export const setup = () => () => console.log('cleaned up');`,
+};
+const fileWith = (content) => scheduleFile(content, 's.yaml', OTHERS);
+const loud = (name, timing) => ({ ...timing, run: `loud.mjs#${name}` });
+const AS_TERMINAL = ['--import', 'data:text/javascript,process.stdout.isTTY = true'];
+
+test('it prints plain lines for the whole tree, and stops after --for', async () => {
+  const { path } = fileWith({ setup: 'loud.mjs#setup', children: { a: { tasks: { t: task('10ms') } } } });
+  const { code, stdout, stderr } = await polyrhythm(['run', path, '--for', '50ms']);
+  expect(stdout).toMatch(/cleaned up\n\S+s root period=10ms .*\n\S+s root\/a period=10ms runs=\d+ .*\n$/);
+  expect([code, stderr, stdout.includes('\x1b')]).toEqual([0, '', false]);
+});
+
+test('it ends by itself when no task is left anywhere', async () => {
+  const { path } = fileWith({
+    children: { a: { children: { b: { tasks: { t: loud('say', { every: '20ms', times: 2 }) } } } } },
+  });
+  expect(await polyrhythm(['run', path, '--quiet'])).toEqual({ code: 0, stdout: 'said\nsaid\n', stderr: '' });
+});
+
+test('a task that keeps failing is reported with a count, and gives exit code 1', async () => {
+  const { path } = fileWith({ tasks: { t: task('1ms', 'fail', { times: 30 }) } });
+  const { code, stdout } = await polyrhythm(['run', path, '--json']);
+  const events = jsonLines(stdout);
+  const errors = events.filter(({ event }) => event === 'error');
+  expect(errors[0]).toMatchObject({ kind: 'task', path: 'tasks.t', message: 'no good', count: 1 });
+  expect([errors.reduce((sum, { count }) => sum + count, 0), errors.length < 30, code]).toEqual([30, true, 1]);
+  expect(events.at(-1)).toMatchObject({ event: 'stats', stats: { runs: 30, errors: 30 } });
+});
+
+test('a bad file starts nothing', async () => {
+  const { path } = fileWith({ tasks: { t: loud('say', { after: 0 }), u: task('1s', 'nose') } });
+  expect(await polyrhythm(['run', path])).toEqual({
+    code: 1,
+    stdout: '',
+    stderr: expect.stringContaining('tasks.u.run'),
+  });
+});
+
+test('SIGHUP reloads, a bad file is reported, and SIGTERM stops with exit code 0', async () => {
+  const content = (every) => ({ setup: 'loud.mjs#setup', tasks: { t: loud('say', { every, immediate: true }) } });
+  const { path, write } = fileWith(content('1h'));
+  const running = launch(['run', path, '--quiet']);
+  await running.prints('said');
+  write(content('5'));
+  running.child.kill('SIGHUP');
+  await running.prints(/Not reloaded:\n.*tasks\.t\.every/);
+  write(content('2h'));
+  running.child.kill('SIGHUP');
+  await running.prints('Reloaded');
+  running.child.kill('SIGTERM');
+  expect([await running.code, running.stdout]).toEqual([
+    0,
+    'said\nReloaded: 1 change.\n  updated tasks.t\ncleaned up\n',
+  ]);
+});
+
+test('--watch reloads, and goes on with no task', async () => {
+  const { path, write } = fileWith({ tasks: { t: loud('say', { after: 0 }) } });
+  const running = launch(['run', path, '--watch']);
+  await running.prints('said');
+  write({ tasks: {} });
+  await running.prints('removed tasks.t');
+  running.child.kill('SIGINT');
+  expect(await running.code).toBe(0);
+});
+
+test('a stop that runs out of time names what stuck, and gives exit code 1', async () => {
+  const running = launch([
+    'run',
+    fileWith({ tasks: { t: loud('hang', { after: 0 }) } }).path,
+    '--stop-timeout',
+    '20ms',
+  ]);
+  await running.prints('hanging');
+  running.child.kill('SIGTERM');
+  expect([await running.code, running.stderr]).toEqual([1, expect.stringContaining('gave up after 20ms on task "t"')]);
+});
+
+test('it stops in good order when its reader leaves', async () => {
+  const running = launch(['run', fileWith({ tasks: { t: loud('say', { every: '10ms' }) } }).path]);
+  await running.prints('said');
+  running.child.stdout.destroy();
+  expect([await running.code, running.stderr]).toEqual([0, '']);
+});
+
+test.each([
+  ['', '\x1b[1mscheduler'],
+  ['1', '\x1b[Jscheduler'],
+])(
+  'on a terminal with NO_COLOR=%j there is a table, which makes room for what a child prints',
+  async (NO_COLOR, head) => {
+    const { path } = fileWith({ children: { a: { tasks: { t: loud('say', { after: '10ms' }) } } } });
+    const running = launch(['run', path], { flags: AS_TERMINAL, env: { NO_COLOR, TERM: 'xterm' } });
+    expect(await running.code).toBe(0);
+    for (const part of [head, '\n\x1b[3A', '\x1b[Jsaid\n']) expect(running.stdout).toContain(part);
+    expect(running.stdout).toMatch(/└ a .*\n$/);
+  },
+);
+
+describeWith('redis-server', 'with a fleet', () => {
+  const content = { name: 'app', tasks: { t: loud('say', { every: '50ms', fleet: true }) } };
+
+  test('the fleet is a branch of the tree', async () => {
+    const { port } = await ownRedis({ requirepass: 'hunter2' });
+    const running = launch(['run', fileWith(content).path], {
+      env: { POLYRHYTHM_REDIS_URL: `redis://:hunter2@127.0.0.1:${port}` },
+    });
+    await running.prints('said');
+    running.child.kill('SIGTERM');
+    expect([await running.code, running.stdout]).toEqual([
+      0,
+      expect.stringMatching(/app\/fleet:app period=50ms runs=[1-9]/),
+    ]);
+  });
+
+  test('a wrong password ends the start, and is not printed', async () => {
+    const { port } = await ownRedis({ requirepass: 'other' });
+    const { code, stdout, stderr } = await polyrhythm([
+      'run',
+      fileWith(content).path,
+      '--redis',
+      `redis://:hunter2@127.0.0.1:${port}`,
+    ]);
+    expect([code, stderr]).toEqual([1, expect.stringContaining('tasks.t.fleet')]);
+    expect(stdout + stderr).not.toContain('hunter2');
+  });
+});

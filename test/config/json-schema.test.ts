@@ -1,0 +1,30 @@
+import { fileURLToPath } from 'node:url';
+import { format, resolveConfig } from 'prettier';
+import { expect, test } from 'vitest';
+import { z } from 'zod';
+import { scheduleSchema } from '../../src/config/format/schema.js';
+import { FLEET_CRON_OPTIONS, FLEET_EVERY_OPTIONS } from '../../src/fleet/tasks/task-options.js';
+import { SPAWN_OPTIONS } from '../../src/hierarchy/spawn-options.js';
+import { SCHEDULER_DATA_OPTIONS } from '../../src/schedule/scheduler-options.js';
+import { EVERY_OPTIONS } from '../../src/schedule/tasks/task-options.js';
+import { CRON_OPTIONS } from '../../src/scheduler/cron.js';
+
+const schema = z.toJSONSchema(scheduleSchema, { target: 'draft-7' });
+
+test('the JSON Schema that ships is the zod schema (vitest --update writes it again)', async () => {
+  const filepath = fileURLToPath(new URL('../../schedule.schema.json', import.meta.url));
+  const text = await format(JSON.stringify(schema), { ...(await resolveConfig(filepath)), filepath });
+  await expect(text).toMatchFileSnapshot(filepath);
+});
+
+test('every option of the API that is data has a key in the file', () => {
+  const lacking = (options, { properties }) => [...new Set(options)].filter((option) => !(option in properties));
+  const { task, child } = schema.definitions;
+  expect(lacking(SCHEDULER_DATA_OPTIONS, schema)).toEqual([]);
+  expect(lacking([...EVERY_OPTIONS, ...CRON_OPTIONS, ...FLEET_EVERY_OPTIONS, ...FLEET_CRON_OPTIONS], task)).toEqual([
+    'name',
+    'signal',
+    'replace',
+  ]);
+  expect(lacking(SPAWN_OPTIONS, child)).toEqual(['name', 'data', 'expose', 'signal', 'timeout', 'transferList']);
+});

@@ -1,0 +1,43 @@
+import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test, vi } from 'vitest';
+import { scheduleFile, started, task } from './support.js';
+
+const every = (period) => JSON.stringify({ version: 1, tasks: { a: task(period) } });
+const eventually = (check) => vi.waitFor(check, { timeout: 50_000, interval: 10 });
+const hasPeriod = (root, period) => eventually(() => expect(root.task('a').stats().period).toBe(period));
+
+test('a file is followed through a write, a rename over it, a bad save and a removal', async () => {
+  const onReload = vi.fn();
+  const { root, path, write, errors } = await started(every('1s'), { watch: true, onReload });
+  write(every('2s'));
+  await hasPeriod(root, 2000);
+  writeFileSync(`${path}~`, every('3s'));
+  renameSync(`${path}~`, path);
+  await hasPeriod(root, 3000);
+  write('{');
+  await eventually(() => expect(errors).toMatchObject([{ kind: 'reload', error: { code: 'ERR_INVALID_SCHEDULE' } }]));
+  rmSync(path);
+  await eventually(() => expect(errors[1].error.message).toContain('no such file'));
+  await hasPeriod(root, 3000);
+  write(every('4s'));
+  await hasPeriod(root, 4000);
+  expect(onReload.mock.calls).toEqual(Array(3).fill([[{ action: 'updated', kind: 'task', path: 'tasks.a' }]]));
+});
+
+test('a file is followed when a link on its way is swapped, as in a Kubernetes ConfigMap', async () => {
+  const file = scheduleFile('');
+  const publish = (name, period) => {
+    mkdirSync(join(file.folder, name));
+    writeFileSync(join(file.folder, name, 'schedule.yaml'), every(period));
+    symlinkSync(name, join(file.folder, '..data_tmp'));
+    renameSync(join(file.folder, '..data_tmp'), join(file.folder, '..data'));
+  };
+  publish('..first', '1s');
+  rmSync(file.path);
+  symlinkSync('..data/schedule.yaml', file.path);
+  const { root } = await started(undefined, { watch: true }, file);
+  publish('..second', '2s');
+  rmSync(join(file.folder, '..first'), { recursive: true });
+  await hasPeriod(root, 2000);
+});

@@ -1,0 +1,1 @@
+export { echo, holdPeriod, pong } from '../src/cli/doctor/probe.js';
