@@ -30,6 +30,7 @@ function program(finish: (code: ExitCode) => void): Command {
     .description('Runs, checks and plans schedule files, and measures what this machine can hold.')
     .version(version)
     .exitOverride()
+    .configureOutput({ outputError: (text, write) => write(withoutPasswords(text)) })
     .showHelpAfterError('Add --help for the usage.')
     .addHelpText('after', EXIT_CODES);
   root
@@ -38,6 +39,9 @@ function program(finish: (code: ExitCode) => void): Command {
     .argument('<file>', FILE)
     .option('--watch', 'reload when the file changes')
     .option('--for <duration>', 'stop after this long, such as 10s', duration)
+    .option('--metrics <port>', "serve /metrics in Prometheus's format; 0 takes a free port", port)
+    .option('--metrics-host <host>', 'the address to serve them on (default: 127.0.0.1)')
+    .option('--trace <file>', 'write a trace that Perfetto opens')
     .option('--redis <url>', 'the Redis of tasks with fleet: true (default: $POLYRHYTHM_REDIS_URL or $REDIS_URL)')
     .option('--stop-timeout <duration>', 'how long a stop waits for running work (default: 5s)', duration)
     .option('--quiet', 'print errors and reloads, but not the tree')
@@ -67,6 +71,11 @@ function program(finish: (code: ExitCode) => void): Command {
   return root;
 }
 
+/** A misspelt `--redis=…` would be repeated whole. */
+function withoutPasswords(text: string): string {
+  return text.replace(/(:\/\/).*@/g, '$1***@');
+}
+
 function duration(text: string): number {
   try {
     const ms = toMs('It', text);
@@ -75,6 +84,11 @@ function duration(text: string): number {
     throw new InvalidArgumentError(messageOf(error));
   }
   throw new InvalidArgumentError('It must be above 0.');
+}
+
+function port(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError('Write a port from 0 to 65535.');
 }
 
 function time(text: string): number {

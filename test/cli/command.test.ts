@@ -21,6 +21,7 @@ test.each([
   [['run'], "missing required argument 'file'"],
   [['run', 'a.yaml', '--for', '5'], 'Add a unit'],
   [['run', 'a.yaml', '--metrics', '70000'], 'a port from 0 to 65535'],
+  [['run', 'a.yaml', '--reddis=redis://:hunter2@localhost'], "unknown option '--reddis=redis://***@localhost'"],
   [['plan', 'a.yaml', '--from', 'soon'], 'Write a date and a time'],
 ])('%j is a fault of the command line, with exit code 2', async (args, message) => {
   expect(await polyrhythm(args)).toEqual({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
@@ -43,13 +44,13 @@ describe('check', () => {
     const text = await polyrhythm(['check', 's.yaml'], { cwd: folder });
     expect(text).toMatchObject({ code: 1, stdout: '' });
     expect(text.stderr.split('\n')).toEqual([
-      expect.stringContaining('s.yaml:1:46: tasks["\\u001b[2J\\u009b"].every: "5" is not a duration'),
+      expect.stringContaining('s.yaml:1:45: tasks["\\u001b[2J\\u009b"].every: "5" is not a duration'),
       expect.stringMatching(/^s.yaml:1:\d+: tasks.b.run: .*Did you mean "#note"\?$/),
       '',
     ]);
     const { code, stdout } = await polyrhythm(['check', 's.yaml', '--json'], { cwd: folder });
     const problems = [
-      { file: 's.yaml', line: 1, column: 46, code: 'ERR_INVALID_DURATION' },
+      { file: 's.yaml', line: 1, column: 45, code: 'ERR_INVALID_DURATION' },
       { code: 'ERR_NO_SUCH_EXPORT' },
     ];
     expect([code, JSON.parse(stdout)]).toMatchObject([1, { ok: false, problems }]);

@@ -59,7 +59,7 @@ export async function plan(
 
 async function save(path: string, svg: string): Promise<void> {
   await writeFile(path, svg).catch((error) => {
-    throw new PolyrhythmError('ERR_INVALID_OPTION', `--svg cannot write to ${show(path)}: ${messageOf(error)}`);
+    throw new PolyrhythmError('ERR_IO', `--svg cannot write to ${show(path)}: ${messageOf(error)}`);
   });
 }
 

@@ -1,15 +1,15 @@
 import type { ErrorSource } from '../../config/live/order.js';
 import { Schedule } from '../../config/schedule.js';
-import { withChildren } from '../../hierarchy/tree/stats.js';
-import { figuresOf, type SchedulerStats } from '../../schedule/stats.js';
+import type { SchedulerStats } from '../../schedule/stats.js';
 import { stopTimeoutMs } from '../../schedule/stop.js';
 import { stopOnSignals } from '../../scheduler/stop-on-signals.js';
 import { Timer } from '../../time/timer.js';
 import { ExitCode } from '../output.js';
 import { ErrorThrottle } from './error-throttle.js';
+import { observe, type ObserverOptions, statsOf } from './observers.js';
 import { jsonReporter, textReporter } from './reporter.js';
 
-export interface RunOptions {
+export interface RunOptions extends ObserverOptions {
   watch?: boolean;
   for?: number;
   redis?: string;
@@ -40,10 +40,12 @@ export async function run(file: string, options: RunOptions): Promise<ExitCode> 
     onError,
   });
   const interrupted = interruption(timeout);
-  let ending = await Promise.race([schedule.start(), interrupted]);
+  const stopObserving = await observe(schedule, options, reporter);
+  let ending: Ending | void;
   // The figures of a child go with it, so the last ones are read before the stop.
   let last: SchedulerStats | undefined;
   try {
+    ending = await Promise.race([schedule.start(), interrupted]);
     if (!ending && !options.quiet) reporter.follow({ stats: () => last ?? statsOf(schedule) });
     ending ??= await Promise.race([interrupted, elapsed(options.for), ...(watch ? [] : [finished(schedule)])]);
     last = statsOf(schedule);
@@ -51,6 +53,7 @@ export async function run(file: string, options: RunOptions): Promise<ExitCode> 
   } finally {
     errors.flush();
     reporter.close();
+    await stopObserving();
   }
   // A service that is told to stop has not failed because a task once did.
   return hasFailed && ending !== 'signal' ? ExitCode.Fault : ExitCode.Ok;
@@ -71,12 +74,4 @@ function elapsed(limitMs = Number.MAX_SAFE_INTEGER): Promise<Ending> {
 
 function finished(schedule: Schedule): Promise<Ending> {
   return schedule.finished().then(() => 'finished');
-}
-
-/** The fleet is shown as one more branch. */
-function statsOf({ scheduler, fleet }: Schedule): SchedulerStats {
-  const stats = scheduler.stats();
-  if (!fleet) return stats;
-  const node = Object.assign(fleet.stats(), { name: `fleet:${fleet.name}` });
-  return withChildren(stats.name, stats.minPeriod, figuresOf(stats), [...stats.children, node]);
 }

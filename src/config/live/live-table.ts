@@ -17,6 +17,13 @@ export function makeRoomForWrites(): void {
     if (!process.env[VARIABLE]?.includes(name)) continue;
     const stream = process[name];
     const write = stream.write.bind(stream) as (...args: unknown[]) => boolean;
-    stream.write = (...args: unknown[]) => (args[0] !== '' && write(ERASE_BELOW), write(...args));
+    stream.write = (chunk: unknown, ...rest: unknown[]) => write(withErase(chunk, rest[0]), ...rest);
   }
+}
+
+/** In one write, or another thread could draw the table between the two. */
+function withErase(chunk: unknown, encoding: unknown): unknown {
+  if (chunk instanceof Uint8Array) return Buffer.concat([Buffer.from(ERASE_BELOW), chunk]);
+  if (typeof chunk !== 'string' || chunk === '') return chunk;
+  return withErase(Buffer.from(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : 'utf8'), undefined);
 }

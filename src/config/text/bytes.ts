@@ -56,5 +56,5 @@ function decodeUtf32(bytes: Buffer, isLittleEndian: boolean): string {
 }
 
 function unreadable(message: string): PolyrhythmError {
-  return new PolyrhythmError('ERR_UNREADABLE_FILE', message);
+  return new PolyrhythmError('ERR_IO', message);
 }

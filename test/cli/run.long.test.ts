@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { scheduleFile, task } from '../config/support.js';
 import { ownRedis } from '../fleet/support.js';
@@ -106,6 +108,23 @@ test.each([
     expect(running.stdout).toMatch(/└ a .*\n$/);
   },
 );
+
+test('--metrics serves the tree on loopback, and --trace has the runs of a child', async () => {
+  const { path, folder } = fileWith({ children: { a: { tasks: { traced: loud('say', { every: '10ms' }) } } } });
+  const trace = join(folder, 'trace.json');
+  const running = launch(['run', path, '--metrics', '0', '--trace', trace]);
+  await running.prints('said');
+  const [url, port] = /http:\/\/127\.0\.0\.1:(\d+)\/metrics/.exec(running.stdout);
+  expect(await (await fetch(url)).text()).toContain('scheduler="root/a"');
+  expect(await polyrhythm(['run', path, '--metrics', port])).toEqual({
+    code: 1,
+    stdout: '',
+    stderr: expect.stringContaining(`Cannot serve metrics on port ${port}`),
+  });
+  running.child.kill('SIGTERM');
+  expect(await running.code).toBe(0);
+  expect(JSON.parse(readFileSync(trace, 'utf8'))).toContainEqual(expect.objectContaining({ name: 'traced' }));
+});
 
 describeWith('redis-server', 'with a fleet', () => {
   const content = { name: 'app', tasks: { t: loud('say', { every: '50ms', fleet: true }) } };

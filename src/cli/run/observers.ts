@@ -1,0 +1,45 @@
+/** What watches a running schedule: the figures for the view, `--metrics` and `--trace`. */
+import type { Schedule } from '../../config/schedule.js';
+import { withChildren } from '../../hierarchy/tree/stats.js';
+import { serveMetrics } from '../../metrics/server.js';
+import { recordTrace } from '../../metrics/tracing/trace-file.js';
+import { figuresOf, type SchedulerStats } from '../../schedule/stats.js';
+import type { Reporter } from './reporter.js';
+
+export interface ObserverOptions {
+  metrics?: number;
+  metricsHost?: string;
+  trace?: string;
+}
+
+/** The fleet is shown as one more branch. */
+export function statsOf(schedule: Schedule): SchedulerStats {
+  const stats = schedule.scheduler.stats();
+  if (!schedule.fleet) return stats;
+  return withChildren(stats.name, stats.minPeriod, figuresOf(stats), [...stats.children, fleetStatsOf(schedule)]);
+}
+
+/** Resolves with the function that ends them. The server, which holds nothing open, ends with the process. */
+export async function observe(
+  schedule: Schedule,
+  { metrics: port, metricsHost: host, trace: file }: ObserverOptions,
+  reporter: Reporter,
+): Promise<() => Promise<void>> {
+  if (port !== undefined) {
+    const fleet = { stats: () => fleetStatsOf(schedule) };
+    const { url } = await serveMetrics(() => [schedule.scheduler, ...(schedule.fleet ? [fleet] : [])], { port, host });
+    reporter.note('metrics', `Metrics are at ${url}`, { url });
+  }
+  const trace = file === undefined ? undefined : await recordTrace(file);
+  return async () => {
+    if (!trace) return;
+    const { truncated } = await trace.close();
+    const line = `The trace is in ${file}${truncated ? ', cut short at its largest size' : ''}.`;
+    reporter.note('trace', line, { file, truncated });
+  };
+}
+
+/** By default it has the root's name. */
+function fleetStatsOf({ fleet }: Schedule): SchedulerStats {
+  return Object.assign(fleet!.stats(), { name: `fleet:${fleet!.name}` });
+}
