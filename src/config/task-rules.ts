@@ -28,9 +28,7 @@ export function addTaskFrom(
   run: TaskCallback<unknown>,
   handlers?: Pick<TaskRules<unknown>, 'onMiss' | 'onError'>,
 ): Task {
-  const when = whenOf(engine, task);
-  const delayMs = (when.delayMs ?? 0) + startAt - engine.clock.now();
-  return addTask(engine, { ...when, delayMs }, run, { ...rulesOf(task), ...handlers, name });
+  return addTask(engine, { ...whenOf(engine, task), startAt }, run, { ...rulesOf(task), ...handlers, name });
 }
 
 function whenOf({ settings, clock }: Engine, { every, after, at, cron, timeZone }: TaskSpec): When {
