@@ -41,19 +41,17 @@ export class Permits {
   readonly #line = new WaitLine(() => this.#leaveIfLast());
   readonly #spinner = new Spinner();
   readonly #throttle = new Throttle();
-  readonly #giveBack: (count: number) => void;
+  readonly #giveBack = (count: number): void => this.#give(count);
   #place: number | undefined;
   #ticket: number = Ticket.NONE;
   #shownWhenEmpty: number | undefined;
 
-  /** `giveBack` calls `give`. It comes from the semaphore, which must live as long as any wait or permit. */
-  constructor({ words, threads, settings, isNew }: Region<PermitSettings>, giveBack: (count: number) => void) {
+  constructor({ words, threads, settings, isNew }: Region<PermitSettings>) {
     const ledgerWords = words.subarray(ledgerAt(settings.threads));
     this.#words = words;
     this.#threads = threads;
     this.#queue = new TicketQueue({ name: 'Semaphore', words, threads, places: settings.threads });
     this.#ledger = new Ledger(ledgerWords, settings.permits, threads, this.#queue.places, isNew);
-    this.#giveBack = giveBack;
   }
 
   static wordsFor(threads: number): number {
@@ -88,7 +86,7 @@ export class Permits {
     return permit === undefined ? this.#line.wait(this.#turnFor(count, false), limits) : resolveFairly(permit);
   }
 
-  give(count: number): void {
+  #give(count: number): void {
     this.#ledger.give(this.#place!, count);
     if (!this.#line.isEmpty) this.#line.advance();
     if (!this.#isQueueEmpty()) this.#queue.ringFirst();

@@ -24,7 +24,7 @@ export class Semaphore extends SharedObject {
   constructor(permits: number, options?: SemaphoreOptions) {
     super();
     this.#region = Region.revived<PermitSettings>(permits) ?? create(permits, options);
-    this.#permits = new Permits(this.#region, (count) => this.#permits.give(count));
+    this.#permits = new Permits(this.#region);
   }
 
   /** For `attach` on another thread. */

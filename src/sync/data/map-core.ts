@@ -26,20 +26,17 @@ export class MapCore<Value> {
   readonly store: NodeStore;
   readonly tree: Tree;
   readonly capacity: number;
-  /** The map, which must live as long as they do, or attaching it again would make a second core. */
-  readonly owner: object;
   readonly #threads: ThreadTable;
   readonly #payload: Payload;
   readonly #shared: Memory;
   readonly #staged: Memory;
 
-  constructor({ words, threads, settings }: Region<MapSettings>, owner: object) {
+  constructor({ words, threads, settings }: Region<MapSettings>) {
     const valueBytes = fixedBytesOf(settings.type)!;
     this.store = new NodeStore(words, new Float64Array(words.buffer), nodeWords(valueBytes));
     this.tree = this.store.tree;
     this.lock = new MapLock(nested<Mutex>(settings.mutex, Mutex), words, this.store);
     this.capacity = settings.capacity;
-    this.owner = owner;
     this.#threads = threads;
     this.#payload = new Payload('A value of this SortedMap', settings.type, valueBytes);
     this.#shared = new Memory(words.buffer);

@@ -23,7 +23,7 @@ export class SortedMap<Type extends SortedMapType = 'f64'> extends SharedObject 
   constructor(options: SortedMapOptions<Type>) {
     super();
     this.#region = Region.revived<MapSettings>(options) ?? createMapRegion(options);
-    this.#core = new MapCore(this.#region, this);
+    this.#core = new MapCore(this.#region);
   }
 
   /** For `attach` on another thread. */
