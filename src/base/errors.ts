@@ -1,5 +1,6 @@
-/** Stable across releases, unlike the message. */
-export type ErrorCode = `ERR_${string}`;
+import type { ErrorCode } from './error-code.js';
+
+export type { ErrorCode };
 
 /** Every error that the library raises itself. Its message names the thing, the value and the way out. */
 export class PolyrhythmError extends Error {
