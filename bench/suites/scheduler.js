@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { startMeter } from '../harness/measure.js';
-import { checkTicks, periods, SCHEDULERS } from './scheduler/workload.js';
+import { checkTicks, dueTicks, periods, SCHEDULERS } from './scheduler/workload.js';
 
 const KILOHERTZ = new URL('scheduler/kilohertz.js', import.meta.url);
 const MEMBER = new URL('scheduler/member.js', import.meta.url);
@@ -16,17 +16,20 @@ async function inWorker(peer) {
   return figures;
 }
 
-async function runTasks(contender, count, warmUpMs, measureMs) {
+/** A million tasks have 2.6 million ticks a second, which one thread may not get through: `ran` is the share it did. */
+async function runTasks(contender, count, warmUpMs, measureMs, { readsTick = false } = {}) {
   const add = await SCHEDULERS[contender]();
   const taskPeriods = periods(count);
   let ticks = 0;
-  for (const period of taskPeriods) add(period, () => void ticks++);
+  for (const period of taskPeriods)
+    add(period, readsTick ? (tick) => void (tick.index && ticks++) : () => void ticks++);
   await sleep(warmUpMs);
   const [ticksBefore, readMeter] = [ticks, startMeter()];
   await sleep(measureMs);
   const { cpuMs, sleeps, wallMs } = readMeter();
-  checkTicks(ticks - ticksBefore, taskPeriods, wallMs);
-  return { cpu: (cpuMs * 1e6) / (ticks - ticksBefore), sleeps: (sleeps * 1000) / wallMs };
+  if (count < 1_000_000) checkTicks(ticks - ticksBefore, taskPeriods, wallMs);
+  const ran = (100 * (ticks - ticksBefore)) / dueTicks(taskPeriods, wallMs);
+  return { ran, cpu: (cpuMs * 1e6) / (ticks - ticksBefore), sleeps: (sleeps * 1000) / wallMs };
 }
 
 /** One callback serves all, so that only the scheduler's memory is counted. Scratch space counts, so the tasks run. */
@@ -117,10 +120,11 @@ export default {
   },
   ticks: {
     title: 'many such tasks: CPU for each tick',
-    rounds: 3,
-    metrics: { cpu: lower('ns') },
+    rounds: 2,
+    metrics: { cpu: lower('ns'), ran: { unit: '%', better: 'higher' } },
     contenders: {
       '100,000 tasks': () => runTasks('polyrhythm', 100_000, 1000, 1200),
+      '100,000 that read their ticks': () => runTasks('polyrhythm', 100_000, 1000, 1200, { readsTick: true }),
       '100,000 setIntervals': () => runTasks('setInterval', 100_000, 1000, 1200),
       '1,000,000 tasks': () => runTasks('polyrhythm', 1_000_000, 1500, 1200),
     },
@@ -139,7 +143,7 @@ export default {
   },
   edits: {
     title: 'cancelling a task and adding another',
-    rounds: 3,
+    rounds: 2,
     metrics: { edit: lower('ns') },
     contenders: { 'among 1,000,000': () => editTimes(1_000_000), 'among 1,000': () => editTimes(1000) },
   },

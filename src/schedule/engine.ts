@@ -46,6 +46,8 @@ export class Engine {
   peers: Peers | undefined;
   /** As of the last admission, all runs within `w` take at most `fixedMs + load × w`. */
   admitted = { fixedMs: 0, load: 0 };
+  /** While a poll is a moment ahead of the clock: waits for `now`, and gives the time. The first run calls it last. */
+  arrive: (() => number) | undefined;
   stopped = false;
 
   constructor(

@@ -12,10 +12,16 @@ const FIRST_NODE_WITH_FRAMES = 24;
 
 const canSeeContext = parseInt(process.versions.node) < FIRST_NODE_WITH_FRAMES || carriersOf(newResource()).length > 0;
 
+/** Its ids. Anything else that a resource has was put there to carry a context. */
+const alwaysThere = Object.getOwnPropertySymbols(newResource()).filter((key) => /async_id/.test(key.description!));
+
 export function captureContext(): AsyncResource | undefined {
   const resource = newResource();
-  const hasStore = carriersOf(resource).some((key) => (resource as unknown as Slots)[key] !== undefined);
-  return hasStore || !canSeeContext ? resource : undefined;
+  if (!canSeeContext) return resource;
+  for (const key of Object.getOwnPropertySymbols(resource)) {
+    if (!alwaysThere.includes(key) && (resource as unknown as Slots)[key] !== undefined) return resource;
+  }
+  return undefined;
 }
 
 export function emptyContext(): AsyncResource {

@@ -24,10 +24,10 @@ export interface Sleeper {
   readonly latenessMs?: number;
   /**
    * Calls `wake` once, from a later turn, in place of any earlier request. Waking too early is safe: nothing runs, and
-   * the scheduler asks again. A sleeper that spins may wake a moment early and pass `arrive`, which returns at
-   * `wakeUp.at`: the scheduler gets its batch ready first, and calls that last.
+   * the scheduler asks again. A sleeper that spins may wake a moment early and pass `arrive`, which waits for
+   * `wakeUp.at` and gives the time: the scheduler gets its batch ready first, and calls that last.
    */
-  sleep(wakeUp: WakeUp, wake: (arrive?: () => void) => void): void;
+  sleep(wakeUp: WakeUp, wake: (arrive?: () => number) => void): void;
   cancel(): void;
   /** Whether a pending request keeps the process alive, which it does at first. */
   keepAlive?(keep: boolean): void;

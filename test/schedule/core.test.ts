@@ -20,6 +20,22 @@ describe('polyrhythm/core', () => {
     expect(reports).toEqual(['first 10', 'first 20', 'second 20', 3]);
   });
 
+  it.each([
+    [10, 'on-time', { onTime: 1, late: 0 }],
+    [13, 'late', { onTime: 0, late: 1 }],
+  ])('starts a run only once a sleeper that woke ahead has arrived, at %i', async (arrival, timing, counts) => {
+    let [time, wake] = [0, undefined];
+    const sleeper = { sleep: (_wakeUp, callback) => (wake = callback), cancel() {} };
+    const scheduler = new Scheduler({ clock: { now: () => time }, sleeper });
+    const seen = [];
+    const task = scheduler.every(10, (tick) => seen.push({ ...tick, time }));
+    await undefined;
+    time = 9.9;
+    wake(() => (time = arrival));
+    expect(seen).toEqual([{ index: 1, ideal: 10, actual: arrival, drift: arrival - 10, timing, time: arrival }]);
+    expect([task.stats(), scheduler.stats()]).toMatchObject([counts, counts]);
+  });
+
   it('runs by itself with a sleeper, which may wake too early', async () => {
     const virtual = new VirtualClock();
     const inner = virtual.createSleeper();

@@ -211,6 +211,20 @@ describe('stats()', () => {
   });
 });
 
+describe('a large set', () => {
+  it('gives each task its own id and ticks, as tasks of mixed periods come and go', async () => {
+    const { clock, scheduler } = setUp();
+    const add = (i) => scheduler.every(10 * (1 + (i % 3)), () => {});
+    const first = Array.from({ length: 3000 }, (_, i) => add(i));
+    const tasks = first.map((task, i) => (i % 7 === 0 ? (task.cancel(), add(i)) : task));
+    await clock.advance(60);
+    expect(new Set([...first, ...tasks].map(({ id }) => id)).size).toBe(3000 + 429);
+    expect(tasks.filter((task, i) => task.stats().runs !== [6, 3, 2][i % 3])).toEqual([]);
+    await scheduler.stop();
+    expect(scheduler.stats().tasks).toBe(0);
+  });
+});
+
 describe('VirtualClock', () => {
   it('adds fractions exactly, and moves the wall clock along', async () => {
     const clock = new VirtualClock({ wall: 1000 });

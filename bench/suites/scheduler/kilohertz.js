@@ -1,4 +1,5 @@
 /** A 1 kHz task, by each means. All are judged by the clock as the callback reads it, against the grid. */
+import { performance } from 'node:perf_hooks';
 import { isMainThread, parentPort, workerData } from 'node:worker_threads';
 import { quantile, startMeter } from '../../harness/measure.js';
 

@@ -19,8 +19,12 @@ export const SCHEDULERS = {
   },
 };
 
+export function dueTicks(taskPeriods, wallMs) {
+  return taskPeriods.reduce((total, period) => total + wallMs / period, 0);
+}
+
 /** A contender that drops ticks would look cheap. `setInterval` drifts, so a little is allowed. */
 export function checkTicks(ticks, taskPeriods, wallMs) {
-  const due = taskPeriods.reduce((total, period) => total + wallMs / period, 0);
+  const due = dueTicks(taskPeriods, wallMs);
   if (Math.abs(ticks / due - 1) > 0.15) throw new Error(`${ticks} ticks ran where ${Math.round(due)} were due.`);
 }

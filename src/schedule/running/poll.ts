@@ -22,7 +22,7 @@ const dueMeanwhile = new SlotList();
  * Fires the alarms that are due, and runs the ticks whose windows are open by `time`, if it is given. With `mayYield`,
  * the batch ends early for a more urgent tick. With `arrive`, `time` is a moment ahead, and that waits for it.
  */
-export function poll(engine: Engine, time: number | undefined, mayYield: boolean, arrive?: () => void): void {
+export function poll(engine: Engine, time: number | undefined, mayYield: boolean, arrive?: () => number): void {
   const { cells, alarms, clock } = engine;
   const { probes } = engine.host;
   const start = engine.now;
@@ -45,15 +45,20 @@ function runsOf(cells: Float64Array): number {
   return cells[Cell.OnTime] + cells[Cell.Late] + cells[Cell.Early];
 }
 
-function runBatch(engine: Engine, time: number, mayYield: boolean, arrive?: () => void): void {
+function runBatch(engine: Engine, time: number, mayYield: boolean, arrive?: () => number): void {
   const { table, batch, now: start } = engine;
+  const horizon = table.index.earliestClose();
   table.index.collect(time, batch);
   if (engine.asksPriorities) askPriorities(engine);
   batch.sort(engine, time);
-  arrive?.();
-  const readyAt = (engine.now = engine.clock.now());
+  const readyAt = engine.clock.now();
+  engine.now = Math.max(readyAt, time);
+  if (readyAt < time) engine.arrive = arrive;
+  else arrive?.();
   const slackMs = runInOrder(engine, time, mayYield ? batch.length * LOOK_EVERY_MS_PER_SLOT : Infinity);
-  engine.driver.plan.learn(batch.length, start, readyAt - start, slackMs);
+  if (engine.arrive) engine.now = engine.arrive();
+  engine.arrive = undefined;
+  engine.driver.plan.learn(batch.length, readyAt - start, horizon - start - slackMs);
 }
 
 /** Gives the least time that any run had left in its window. */

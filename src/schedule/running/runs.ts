@@ -13,7 +13,7 @@ import { finish, releaseIfFinished } from '../tasks/life-cycle.js';
 import type { TaskCallback } from '../tasks/task-options.js';
 import type { Task } from '../tasks/task.js';
 import { RunTick, type Timing } from '../tasks/tick.js';
-import { gridTime } from '../tasks/timeline.js';
+import { gridTime, ROUNDING_MS } from '../tasks/timeline.js';
 import { noteOutcome, releaseWaiters, type Wait } from './dependencies.js';
 import { activityOf, dropQueued, resumeQueued } from './overlap.js';
 import { adapt } from './priority.js';
@@ -54,7 +54,7 @@ export function runPlain(engine: Engine, slot: number): void {
   table.index.set(slot, following - fields[at + Field.Before], following + fields[at + Field.After]);
   countTick(engine, slot, true);
   const task = table.task(slot)!;
-  if (!(table.flags(slot) & Flag.Blind) || engine.isTraced) {
+  if (!(table.flags(slot) & Flag.Blind) || engine.isTraced || engine.arrive) {
     return invoke(engine, slot, task, new RunTick(task, k, ideal, now, 'on-time'), undefined);
   }
   const sequence = fields[at + Field.Sequence];
@@ -75,11 +75,12 @@ function countTick({ table, cells }: Engine, slot: number, isOnTime: boolean): v
 }
 
 function invoke(engine: Engine, slot: number, task: Task, tick: RunTick, details: Details | undefined): void {
-  const { actual, drift, timing } = tick;
   const sequence = engine.table.get(slot, Field.Sequence);
   const callback = engine.table.callback(slot);
+  const isWrapped = details?.context !== undefined || engine.isTraced;
+  if (engine.arrive) waitToStart(engine, slot, tick, engine.arrive);
+  const { actual, drift, timing } = tick;
   try {
-    const isWrapped = details?.context !== undefined || engine.isTraced;
     const result = isWrapped ? callWrapped(engine, task, callback, tick) : callback(tick, engine.settings.context);
     if (isThenable(result)) follow(engine, { task, tick }, result);
   } catch (error) {
@@ -87,6 +88,17 @@ function invoke(engine: Engine, slot: number, task: Task, tick: RunTick, details
   }
   if (timing !== 'early') record(engine.cells, Cell.Lateness, drift);
   endCall(engine, slot, sequence, task, actual);
+}
+
+/** After a sleep all code is cold and takes microseconds, so the spin comes after everything that can be done first. */
+function waitToStart(engine: Engine, slot: number, tick: RunTick, arrive: () => number): void {
+  const { table, cells } = engine;
+  const close = tick.ideal + table.get(slot, Field.After) + ROUNDING_MS;
+  engine.arrive = undefined;
+  if (!RunTick.startAt(tick, arrive(), close)) return;
+  table.fields[slot * Field.Count + Field.OnTime]--;
+  cells[Cell.OnTime]--;
+  countTick(engine, slot, false);
 }
 
 /** Moves `engine.now` to the moment that the callback returned. By then the slot may hold another task, or none. */

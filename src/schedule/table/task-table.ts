@@ -1,4 +1,5 @@
 import { DueIndex } from './due-index.js';
+import { SlotPool } from './slot-pool.js';
 import { Block, type SweepMaker } from './sweep.js';
 import type { Task } from '../tasks/task.js';
 import type { TaskCallback } from '../tasks/task-options.js';
@@ -61,7 +62,7 @@ const SLOTS = 2 ** 26;
 const GENERATIONS = 2 ** 27 - 1;
 export const MOST_TASKS = 2 ** 24;
 /** Gentler than doubling, since spare room counts against every task. */
-const GROWTH = 1.25;
+const GROWTH = 1.15;
 
 /** Every task of one scheduler, in flat arrays. A slot is used again, and its generation tells its tasks apart. */
 export class TaskTable {
@@ -69,24 +70,27 @@ export class TaskTable {
   words = new Int32Array(0);
   floats = new Float32Array(0);
   readonly index: DueIndex;
-  /** Slots from here on have never been used. */
-  used = 0;
   /** The sequence of the next task. */
   added = 1;
   prefetched = 0;
   /** Each slot's task and callback, side by side to share a cache line. */
   #objects: (Task | TaskCallback<unknown> | undefined)[] = [];
   #generations = new Int32Array(0);
-  readonly #free: number[] = [];
+  readonly #pool = new SlotPool();
 
   constructor(createSweep: SweepMaker | undefined) {
     this.index = new DueIndex(createSweep);
   }
 
+  /** No task has a slot from here on. */
+  get used(): number {
+    return this.#pool.extent;
+  }
+
   /** A slot whose record is all zeros but for its sequence. */
-  take(): number {
-    if (this.#free.length === 0 && this.used === this.#generations.length) this.#grow();
-    const slot = this.#free.pop() ?? this.used++;
+  take(periodMs: number): number {
+    const slot = this.#pool.take(periodMs);
+    if (this.used > this.#generations.length) this.#grow();
     this.words[slot * Word.Count + Word.Flags] = 0;
     this.fields[slot * Field.Count + Field.Sequence] = this.added++;
     return slot;
@@ -98,7 +102,7 @@ export class TaskTable {
     this.setPhase(slot, Phase.Free);
     this.#objects[2 * slot] = this.#objects[2 * slot + 1] = undefined;
     // A slot that has run out of generations is retired, so that no id ever comes back.
-    if (++this.#generations[slot] < GENERATIONS) this.#free.push(slot);
+    if (++this.#generations[slot] < GENERATIONS) this.#pool.giveBack(slot);
   }
 
   occupy(slot: number, task: Task, callback: TaskCallback<unknown>): void {
@@ -181,6 +185,6 @@ export class TaskTable {
     [this.fields, this.#generations] = [fields, generations];
     [this.words, this.floats] = [new Int32Array(fields.buffer), new Float32Array(fields.buffer)];
     // `concat` allocates exactly, where `push` would add half as much again.
-    this.#objects = this.#objects.concat(new Array<undefined>(2 * (capacity - this.used)).fill(undefined));
+    this.#objects = this.#objects.concat(new Array<undefined>(2 * capacity - this.#objects.length));
   }
 }

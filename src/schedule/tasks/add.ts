@@ -55,7 +55,7 @@ export function addTask(engine: Engine, when: When, callback: unknown, options: 
     admit(engine, name, { periodMs, windowMs: window[0] + window[1], jitterMs, costMs, priority });
   }
 
-  const slot = table.take();
+  const slot = table.take(periodMs);
   const task = new Task(engine, slot);
   table.occupy(slot, task, callback as TaskCallback<unknown>);
   table.set(slot, Field.Origin, origin);

@@ -36,9 +36,9 @@ export class RunTick implements Tick {
   // `declare`, because a field that starts as `undefined` is slower to set.
   declare readonly index: number;
   declare readonly ideal: number;
-  declare readonly actual: number;
-  declare readonly drift: number;
-  declare readonly timing: Timing;
+  declare actual: number;
+  declare drift: number;
+  declare timing: Timing;
   readonly #task: Task;
   #abort: Abort | undefined;
 
@@ -70,6 +70,15 @@ export class RunTick implements Tick {
     const abort = (tick.#abort ??= {});
     abort.reason ??= reason;
     abort.controller?.abort(abort.reason);
+  }
+
+  /** For a tick that was made ahead of its run. Gives whether it has become late meanwhile. */
+  static startAt(tick: RunTick, actual: number, close: number): boolean {
+    tick.actual = actual;
+    tick.drift = actual - tick.ideal;
+    if (actual < close || tick.timing !== 'on-time') return false;
+    tick.timing = 'late';
+    return true;
   }
 
   /** The reason for which the run was aborted, if `error` is what came of that. */

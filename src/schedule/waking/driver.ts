@@ -84,9 +84,9 @@ export class Driver {
     poll(engine, (engine.now = engine.clock.now()), false);
   };
 
-  #arrive: (() => void) | undefined;
+  #arrive: (() => number) | undefined;
 
-  readonly #wake = (arrive?: () => void): void => {
+  readonly #wake = (arrive?: () => number): void => {
     if (this.#sleeps) this.#engine.cells[Cell.Wakeups]++;
     this.#arrive = arrive;
     if (this.#state !== 'polling') this.#inPoll(this.#pollPlanned);

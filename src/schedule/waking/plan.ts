@@ -62,11 +62,11 @@ export class Plan {
     if (this.at > now) engine.peers?.align(engine, this, now, Math.max(this.at, cut));
   }
 
-  /** `slackMs` is the least time that any run of the poll had left in its window. */
-  learn(size: number, start: number, readyMs: number, slackMs: number): void {
+  /** `leadMs` is how long before the first end of a window the poll had to begin, for every run to be on time. */
+  learn(size: number, readyMs: number, leadMs: number): void {
     if (size < Dense.FewestSlots) return;
     this.#readyMsPerSlot = readyMs / size;
-    this.#leadMs = Math.max(this.horizon - start - slackMs, this.#leadMs * LEAD_DECAY);
+    this.#leadMs = Math.max(leadMs, this.#leadMs * LEAD_DECAY);
   }
 
   /** Where windows open all the time, the answer is always to wake as late as is safe, and that takes no survey. */

@@ -54,7 +54,7 @@ export class WallWatch {
     if (this.#tasks.size > 0 || this.#hasListeners) this.check();
   }
 
-  check(noiseMs: number = 1.5 * Ms.Resolution): void {
+  check(noiseMs = this.#tasks.size > 0 ? 1.5 * Ms.Resolution : 0): void {
     const offsetMs = this.#read();
     const by = offsetMs - this.offsetMs;
     if (Math.abs(by) <= noiseMs) return;

@@ -22,7 +22,7 @@ export class PreciseSleeper implements Sleeper {
   readonly #isReal: boolean;
   readonly #waiter = new LoopWaiter(() => this.#approach());
   readonly #margin = new Margin();
-  #wake: ((arrive?: () => void) => void) | undefined;
+  #wake: ((arrive?: () => number) => void) | undefined;
   /** On the real clock. */
   #deadline = Infinity;
   #turnBeganAt = Infinity;
@@ -33,7 +33,7 @@ export class PreciseSleeper implements Sleeper {
     this.#isReal = isReal;
   }
 
-  sleep({ at }: WakeUp, wake: (arrive?: () => void) => void): void {
+  sleep({ at }: WakeUp, wake: (arrive?: () => number) => void): void {
     const time = now();
     this.#wake = wake;
     this.#deadline = this.#isReal ? at : time + at - this.#clock.now();
@@ -73,11 +73,12 @@ export class PreciseSleeper implements Sleeper {
     this.#wake!();
   }
 
-  readonly #arrive = (): void => {
+  readonly #arrive = (): number => {
     const deadline = this.#deadline;
     let time = now();
     if (this.#hasBlocked) this.#margin.learn(time <= deadline);
     this.#hasBlocked = false;
     while (time < deadline) time = now();
+    return time;
   };
 }
