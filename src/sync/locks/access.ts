@@ -59,7 +59,7 @@ export class Access<Data, Held> implements Guarded<Data> {
   }
 
   takeSync(options: SyncWaitOptions | undefined): Held {
-    // Kept flat: V8 inlines only so much, and a guard that is made in inlined code need not be allocated.
+    // Kept flat, with all else out of line, so that V8 inlines the whole of it into the caller.
     const grabbed = options === undefined && this.#line.isEmpty ? this.#protocol.grab() : undefined;
     return this.#guard(this, grabbed ?? this.#takeSlowly(options));
   }

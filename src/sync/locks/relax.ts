@@ -13,7 +13,12 @@ const LONGEST_DELAY_MS = 0.02;
 /** JavaScript has no `sched_yield`. The shortest sleep gives the core away too, for some 50 µs on Linux. */
 const NAP_MS = 0.001;
 const PATROL_MS = 4;
-const LOOKS_APART_MS = [0.0002, 0.002, 0.02];
+/** The delay before each look. */
+const LOOKS_MS = [0, 0.0002, 0.0005, 0.002, 0.02];
+const BURST_LOOKS_MS = [0.008, 0.008, 0.008, 0.008, 0.008];
+const BACK_TO_BACK_MS = 0.0006;
+const BURSTS = 64;
+const PAUSES_PER_CLOCK_READ = 6;
 
 const nobodyRings = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
 
@@ -44,26 +49,36 @@ export class EndlessSpinner {
 }
 
 /**
- * The spin before a park, at a lock that anyone may take. Each look costs the holder a cache miss, and each
- * success moves the data to another core, so a few looks far apart get more done than many.
+ * The spin before a park, at a lock that anyone may take. Each look costs the holder a cache miss, and each success
+ * moves the data to another core, so a few looks far apart get more done than many. A thread that must wait again
+ * right after a wait has nothing to do outside the lock: it then holds off for longer, and the threads work in bursts.
  */
-export const fewLooks = {
+export class SparingSpinner {
+  #lastWonAt = -Infinity;
+  #burstsLeft = 0;
+
   spin<Result>(awaited: Wanted<Result>, limitMs: number): Result | undefined {
     if (!spinningCanPay || limitMs === 0) return undefined;
-    let result = awaited.attempt();
-    for (let look = 0; result === undefined && look < LOOKS_APART_MS.length; look++) {
-      spinUntil(now() + LOOKS_APART_MS[look]);
-      result = awaited.attempt();
+    let time = now();
+    if (time - this.#lastWonAt < BACK_TO_BACK_MS) this.#burstsLeft = BURSTS;
+    else if (this.#burstsLeft > 0) this.#burstsLeft--;
+    for (const delayMs of this.#burstsLeft > 0 ? BURST_LOOKS_MS : LOOKS_MS) {
+      if (delayMs > 0) time = spinUntil(time + delayMs);
+      const result = awaited.attempt();
+      if (result === undefined) continue;
+      this.#lastWonAt = time;
+      return result;
     }
-    return result;
-  },
-};
+    return undefined;
+  }
+}
 
 /** Leaves shared memory alone until then, and returns the time. */
 function spinUntil(until: number): number {
   for (;;) {
     const time = now();
     if (time >= until) return time;
-    pause();
+    // Reading the clock is real work, which a holder on the same core's other hardware thread would feel.
+    for (let pauses = 0; pauses < PAUSES_PER_CLOCK_READ; pauses++) pause();
   }
 }

@@ -13,7 +13,7 @@ import type { Condition } from '../../memory/waiting/condition.js';
 import { Spinner } from '../../memory/waiting/spinner.js';
 import { freeIfOwnerDied, grabWord, isOwnedHere, ownerOf, State, Word } from './lock-word.js';
 import type { IsDead, Protocol, Site } from './protocol.js';
-import { fewLooks } from './relax.js';
+import { SparingSpinner } from './relax.js';
 import { Ticket, TicketQueue } from './ticket-queue.js';
 import { TicketWaiter } from './ticket-waiter.js';
 
@@ -27,7 +27,7 @@ export class TicketProtocol implements Protocol {
   constructor(site: Site, isFair: boolean) {
     this.queue = new TicketQueue(site);
     this.isFair = isFair;
-    this.spinner = isFair ? new Spinner() : fewLooks;
+    this.spinner = isFair ? new Spinner() : new SparingSpinner();
     this.site = site;
     this.#words = site.words;
   }
