@@ -1,0 +1,77 @@
+import { existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import ts from 'typescript';
+import { expect, test } from 'vitest';
+import { folderWith } from '../support/files.js';
+import { projectRoot } from '../support/program.js';
+import { blocksOf, PAGES, readProjectFile } from './manual.js';
+
+/** A block that starts with `// name.ts` gets that name, so that the page's other blocks can import it. */
+function filesOf(page, language) {
+  return blocksOf(page, [language]).map(({ code, line }) => {
+    const name = /^\/\/ ([\w.-]+\.[jt]s)\n/.exec(code)?.[1] ?? `line-${line}.${language}`;
+    return [`${basename(page, '.md')}/${name}`, code];
+  });
+}
+
+function typeErrorsIn(files, options) {
+  const folder = folderWith({ ...files, 'package.json': '{ "type": "module" }' });
+  mkdirSync(join(folder, 'node_modules'));
+  symlinkSync(projectRoot, join(folder, 'node_modules/polyrhythm'));
+  for (const name of readdirSync(join(projectRoot, 'node_modules'))) {
+    symlinkSync(join(projectRoot, 'node_modules', name), join(folder, 'node_modules', name));
+  }
+  const program = ts.createProgram(
+    Object.keys(files).map((name) => join(folder, name)),
+    {
+      module: ts.ModuleKind.NodeNext,
+      target: ts.ScriptTarget.ESNext,
+      moduleDetection: ts.ModuleDetectionKind.Force,
+      typeRoots: [join(projectRoot, 'node_modules/@types')],
+      types: ['node'],
+      lib: ['lib.esnext.d.ts'],
+      skipLibCheck: true,
+      noEmit: true,
+      ...options,
+    },
+  );
+  const host = { getCurrentDirectory: () => folder, getCanonicalFileName: (name) => name, getNewLine: () => '\n' };
+  return ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), host);
+}
+
+test.each([
+  ['ts', { strict: true }],
+  ['js', { allowJs: true, checkJs: true }],
+])('every %s block of the manual type-checks against the build', (language, options) => {
+  const files = Object.fromEntries(PAGES.flatMap((page) => filesOf(page, language)));
+  const planted = `import { Scheduler } from 'polyrhythm'; new Scheduler().evry();`;
+  const errors = typeErrorsIn({ ...files, [`planted.${language}`]: planted }, options);
+  expect(errors.trim().split('\n')).toEqual([expect.stringMatching(/^planted.*'evry'/)]);
+});
+
+const anchorOf = (heading) =>
+  heading
+    .toLowerCase()
+    .replace(/[^\p{L}\d _-]/gu, '')
+    .replaceAll(' ', '-');
+
+test.each(PAGES)('the links of %s lead somewhere', (page) => {
+  const prose = readProjectFile(page).replace(/```.*?```|`[^`\n]*`/gs, 'code');
+  const broken = [...prose.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].filter(([, path, anchor]) => {
+    const target = path === '' ? page : join(dirname(page), path);
+    if (!existsSync(join(projectRoot, target))) return true;
+    return anchor && !(readProjectFile(target).match(/(?<=^#+ ).*/gm) ?? []).map(anchorOf).includes(anchor);
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test('the README lists every page', () => {
+  expect(PAGES.slice(1).filter((page) => !readProjectFile('README.md').includes(`](${page})`))).toEqual([]);
+});
+
+test('the page of error codes lists exactly the codes that exist', () => {
+  const codesIn = (text, pattern) => [...text.matchAll(pattern)].map(([, code]) => code).sort();
+  expect(codesIn(readProjectFile('docs/errors.md'), /^\| `(ERR_\w+)`/gm)).toEqual(
+    codesIn(readProjectFile('src/base/error-code.ts'), /'(ERR_\w+)'/g),
+  );
+});
