@@ -1,7 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { EventEmitter } from 'node:events';
 import type { Worker } from 'node:worker_threads';
-import { Piscina } from 'piscina';
 import { checkOptions, flag } from '../base/options.js';
 import { now } from '../memory/atomics.js';
 import { limitsOf, type WaitOptions } from '../memory/waiting/options.js';
@@ -13,6 +12,7 @@ import { type Plan, planOf } from './plan.js';
 import { settingsFrom } from './settings.js';
 import { Shutdown } from './shutdown.js';
 import type { PoolHistogram } from './tally.js';
+import { loadPiscina } from './threads/piscina.js';
 import { Fate } from './threads/thread.js';
 import type {
   AnyModule,
@@ -67,17 +67,17 @@ export class Pool<Module = AnyModule> extends EventEmitter<PoolEvents> {
 
   /** Marks an argument or a result to be transferred, and not copied. The same as `Piscina.move`. */
   static move<Value extends object>(value: Value): Value {
-    return Piscina.move(value as never) as Value;
+    return loadPiscina().move(value as never) as Value;
   }
 
   /** Whether this thread belongs to a pool. */
   static get isWorkerThread(): boolean {
-    return Piscina.isWorkerThread;
+    return loadPiscina().isWorkerThread;
   }
 
   /** On a pool's thread, that pool's `workerData`. */
   static get workerData(): unknown {
-    return Piscina.workerData;
+    return loadPiscina().workerData;
   }
 
   /** Runs one job. The argument is copied before this returns. It never throws: what is wrong rejects. */

@@ -62,7 +62,8 @@ export class Runner {
     const isTimed = board.words[job.slot + Slot.FLAGS] & Flag.TIMED;
     if (this.#recordTiming || isTimed) job.startedAt = now();
     if (isTimed) board.setStartedAt(job.slot, job.startedAt);
-    job.cargo?.arrive();
+    // Only a pool that is being destroyed takes a cargo back.
+    if (job.cargo?.arrive() === false) return undefined;
     this.#desk.words[Word.CALLING] = job.slot;
     try {
       return handler(argument, new Context(job));

@@ -1,14 +1,14 @@
 import { MessageChannel, type MessagePort, type Transferable, type Worker } from 'node:worker_threads';
-import { Piscina } from 'piscina';
+import type { Piscina } from 'piscina';
 import { now } from '../../memory/atomics.js';
 import { countSharedBytes } from '../../memory/pressure.js';
-import { entryFile } from '../../threads/launch.js';
 import { unpackError } from '../../threads/portable-error.js';
 import type { Job } from '../dispatch/job.js';
 import type { Settings } from '../settings.js';
 import type { Board } from '../shared/board.js';
 import { Desk, State, Word } from '../shared/desk.js';
 import type { Greeting, Letter } from '../shared/letters.js';
+import { loadPiscina, threadEntry } from './piscina.js';
 import { Replies } from './replies.js';
 
 const START_SPAN_MS = 10_000;
@@ -62,10 +62,9 @@ export class PoolThread {
   readonly #port: MessagePort;
 
   constructor(board: Board, settings: Settings, listener: ThreadListener) {
-    const filename = entryFile('pool-thread').href;
-    this.#piscina = new Piscina({
+    this.#piscina = new (loadPiscina())({
       ...settings.thread,
-      filename,
+      filename: threadEntry().href,
       minThreads: 1,
       maxThreads: 1,
       atomics: 'disabled',
