@@ -43,6 +43,17 @@ test.each([
   expect(count).toBe(turns);
 });
 
+test('a hiccup while it makes up for a late timer loses no turn', async () => {
+  const { clock, scope } = virtualScope();
+  const pacer = scope.run(() => new Pacer('4kHz'));
+  const turns = [pacer.wait(), pacer.wait()];
+  clock.stall(1);
+  await Promise.all([clock.advance(0), ...turns]);
+  clock.stall(1);
+  while (pacer.tryWait()) turns.push('taken');
+  expect(turns).toHaveLength(9);
+});
+
 test('waiters are served in order, and one that gives up uses no turn', async () => {
   const { clock, scope, log, watch } = virtualScope();
   const pacer = new Pacer(10);

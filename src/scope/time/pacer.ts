@@ -12,8 +12,8 @@ export interface PacerOptions {
   burst?: number;
 }
 
-/** Turns that pass while its own timer is this late are made up, or no rate above the timer's could be held. */
-const LONGEST_MADE_UP_MS = 4;
+/** Once its own timer has been late, it makes up this much beyond the burst. Else no high rate could be held. */
+const GRACE_MS = 4;
 const MOST_WAITING = 1_000_000;
 
 /** Holds a loop to a rate. Turn k is due k periods after the first, so neither work nor late timers add up to drift. */
@@ -26,7 +26,7 @@ export class Pacer {
   #alarm: Cancellable | undefined;
   #origin = -Infinity;
   #nextTurn = 0;
-  #oversleptMs = 0;
+  #graceMs = 0;
 
   /** `rate` is a rate such as `'100Hz'`, or the period between turns. */
   constructor(rate: Duration, options?: PacerOptions) {
@@ -80,9 +80,9 @@ export class Pacer {
 
   #take(now: number): boolean {
     if (now < this.#timeOf(this.#nextTurn)) return false;
-    if (now - this.#oversleptMs >= this.#timeOf(this.#nextTurn + this.#burst)) {
+    if (now - this.#graceMs >= this.#timeOf(this.#nextTurn + this.#burst)) {
       // More than a burst behind: a new grid, on which just a burst is due.
-      [this.#origin, this.#nextTurn, this.#oversleptMs] = [now, 1 - this.#burst, 0];
+      [this.#origin, this.#nextTurn, this.#graceMs] = [now, 1 - this.#burst, 0];
     }
     this.#nextTurn++;
     return true;
@@ -93,7 +93,7 @@ export class Pacer {
     const at = this.#timeOf(this.#nextTurn);
     this.#alarm = executor.setAlarm(at, () => {
       const now = Math.max(executor.clock.now(), at);
-      this.#oversleptMs = Math.min(now - at, LONGEST_MADE_UP_MS);
+      this.#graceMs = now > at ? GRACE_MS : 0;
       for (const done of this.#waiting) {
         if (!this.#take(now)) return this.#aim();
         this.#waiting.delete(done);

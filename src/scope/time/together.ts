@@ -17,12 +17,15 @@ import { boundsHere, enforce, type Bounds } from './bounds.js';
 /** A callback is run as a job. A job is started if it is paused. A promise can be awaited, but not cancelled. */
 export type Work<Result = unknown> = JobCallback<Result> | Job<Result> | PromiseLike<Result>;
 
-export type ResultOf<Each> =
+type ResultOf<Each> =
   Each extends Job<infer Result>
     ? Result
     : Each extends (context: never) => infer Result
       ? Awaited<Result>
       : Awaited<Each>;
+
+/** Inferring from how the results are used would leave the callbacks' arguments untyped. */
+type ResultsOf<Works> = NoInfer<{ -readonly [Index in keyof Works]: ResultOf<Works[Index]> }>;
 
 type Follower = (promise: PromiseLike<unknown>) => PromiseLike<unknown>;
 
@@ -33,7 +36,7 @@ const RETURNED = new PolyrhythmError('ERR_CANCELLED', 'The call of all() or time
 export async function all<const Works extends readonly Work[]>(
   works: Works,
   options?: WaitOptions,
-): Promise<{ -readonly [Index in keyof Works]: ResultOf<Works[Index]> }> {
+): Promise<ResultsOf<Works>> {
   if (!Array.isArray(works)) throw invalidArgument('The argument of all()', works, 'an array');
   for (const work of works) checkWork('Each item of all()', work);
   return (await runTogether(boundsHere('all()', limitsOf('all()', options)), works, (promise) => promise)) as never;
