@@ -1,5 +1,4 @@
 export const FACTOR = 1664525;
-export const TERM = 1013904223;
 
 export function add({ a, b }) {
   return a + b;
@@ -7,8 +6,9 @@ export function add({ a, b }) {
 
 /** A fixed amount of arithmetic, so that a thread which loses its core takes longer. */
 export function work({ id, rounds }) {
+  const factor = FACTOR;
   let state = id | 1;
-  for (let round = 0; round < rounds; round++) state = (Math.imul(state, FACTOR) + TERM) | 0;
+  for (let round = 0; round < rounds; round++) state = Math.imul(state, factor);
   return { id, state };
 }
 

@@ -1,15 +1,15 @@
 // Every pool has a thread for each core, and every result is checked. Ours runs with its default settings.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startMeter } from '../harness/measure.js';
-import { FACTOR, TERM } from '../pool/jobs.js';
+import { FACTOR } from '../pool/jobs.js';
 import { POOLS, THREADS } from '../pool/pools.js';
 
 const [, ...PEERS] = Object.keys(POOLS);
 /** With one job at a time, the queue makes no difference. */
 const PEERS_FOR_ONE = ['piscina', 'tinypool', 'poolifier, no queue'];
 const PER_JOB = { each: { unit: 'µs/job', better: 'lower' }, cpu: { unit: 'µs CPU/job', better: 'lower' } };
-/** Rounds of `work` in a microsecond, at one multiplication and one addition in four cycles of 3 GHz. */
-const ROUNDS_PER_US = 750;
+/** Rounds of `work` in a microsecond, at one multiplication in three cycles of 3 GHz. */
+const ROUNDS_PER_US = 1000;
 
 function check(got, expected) {
   if (got !== expected) throw new Error(`A job gave ${got} in place of ${expected}.`);
@@ -60,10 +60,10 @@ async function bursts(pool) {
 
 /** The state that `work` ends with, by squaring its step, since doing the work again would take as long as the row. */
 function stateAfter({ id, rounds }) {
-  let [state, factor, term] = [id | 1, FACTOR, TERM];
+  let [state, factor] = [id | 1, FACTOR];
   for (let left = rounds; left > 0; left >>= 1) {
-    if (left & 1) state = (Math.imul(state, factor) + term) | 0;
-    [factor, term] = [Math.imul(factor, factor), (Math.imul(term, factor) + term) | 0];
+    if (left & 1) state = Math.imul(state, factor);
+    factor = Math.imul(factor, factor);
   }
   return state;
 }

@@ -1,3 +1,4 @@
+import { copyInto, copyOf } from './copy.js';
 import { blankError } from './error-parts.js';
 import { type ByReference, type Region, Size, Tag } from './format.js';
 import { defineField } from './kinds.js';
@@ -106,7 +107,7 @@ export class Reader {
       case Tag.ArrayBuffer:
         return this.arrayBuffer();
       case Tag.Buffer:
-        return Buffer.from(this.bytes());
+        return this.buffer();
       case Tag.View:
         return new (Reflect.get(globalThis, this.text()) as ViewClass)(this.value(), this.value(), this.value());
       case Tag.Token:
@@ -153,10 +154,17 @@ export class Reader {
     return set;
   }
 
+  private buffer(): Buffer {
+    const bytes = this.bytes();
+    const buffer = Buffer.allocUnsafe(bytes.length);
+    copyInto(buffer, 0, bytes);
+    return buffer;
+  }
+
   private arrayBuffer(): ArrayBuffer {
     const maxByteLength = this.value() as number | undefined;
     const bytes = this.bytes();
-    if (maxByteLength === undefined) return new Uint8Array(bytes).buffer;
+    if (maxByteLength === undefined) return copyOf(bytes).buffer;
     const buffer = new ArrayBuffer(bytes.length, { maxByteLength });
     new Uint8Array(buffer).set(bytes);
     return buffer;

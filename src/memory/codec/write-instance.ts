@@ -1,5 +1,6 @@
 /** Everything that is not a primitive or a plain object with a shape. */
 import { types } from 'node:util';
+import { copyInto } from './copy.js';
 import { takeApart } from './error-parts.js';
 import { Failure, Size, Tag } from './format.js';
 import { className, isDetached, isRegular, Kind, kindOf } from './kinds.js';
@@ -110,7 +111,7 @@ function writeBytes(writer: Writer, bytes: Uint8Array, at: number): number {
   at = writer.count(bytes.length, at);
   if (at < 0) return at;
   if (at + bytes.length > writer.end) return Failure.NoRoom;
-  writer.region.bytes.set(bytes, at);
+  copyInto(writer.region.bytes, at, bytes);
   return at + bytes.length;
 }
 

@@ -37,7 +37,7 @@ export class Dispatcher {
   add(job: Job): void {
     const { lane, backlog } = this;
     lane.recall(job);
-    const isPlain = job.parcel === undefined && job.target === undefined;
+    const isPlain = job.parcel === undefined && job.target === undefined && !this.store.isOverflow(job);
     if (isPlain && backlog.first === undefined && lane.hasRoomFor(job) && lane.advance()) {
       this.#offer(job, false);
       this.#wake();
@@ -51,7 +51,7 @@ export class Dispatcher {
   pump(): void {
     const { lane, backlog } = this;
     for (let job; (job = backlog.first) !== undefined && lane.hasRoomFor(job);) {
-      if (job.parcel?.mayFitLater) this.store.tryAgain(job, job.parcel);
+      if (!this.#fit(job)) break;
       if (!lane.advance()) continue;
       if (job.target !== undefined) this.#mail(job, job.target);
       else if (job.parcel === undefined) {
@@ -107,6 +107,14 @@ export class Dispatcher {
       thread.desk.bell.ring();
       if (--wanted === 0) return;
     }
+  }
+
+  /** False if the job had better wait for room for its argument, since every thread has work meanwhile. */
+  #fit(job: Job): boolean {
+    if (!this.store.isOverflow(job) || this.store.tryToFit(job)) return true;
+    if (job.target === undefined && this.lane.offered > this.#settings.capacity) return false;
+    this.store.toParcel(job);
+    return true;
   }
 
   #offer(job: Job, isMailed: boolean): void {

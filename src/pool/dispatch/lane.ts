@@ -43,6 +43,11 @@ export class Lane {
     return this.#floor;
   }
 
+  /** The jobs with a slot that any thread could have run. */
+  get offered(): number {
+    return this.size - this.#targeted;
+  }
+
   get jobs(): Job[] {
     return this.#jobs.filter((job) => job !== undefined);
   }
@@ -56,7 +61,7 @@ export class Lane {
   }
 
   hasRoomFor(job: Job): boolean {
-    const isInWindow = job.target !== undefined || this.size - this.#targeted < this.#window;
+    const isInWindow = job.target !== undefined || this.offered < this.#window;
     return isInWindow && 4 * this.size < 3 * this.#board.slotCount;
   }
 
