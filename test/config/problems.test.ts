@@ -84,6 +84,10 @@ test.each([
 
 test.each([
   ['', 'It is empty'],
+  [
+    Buffer.concat([Buffer.from('version: 1\nname: é '), Buffer.of(0xe9)]),
+    '2:9 : This character is not in the encoding',
+  ],
   ['- a\n', 'It is not a mapping'],
   ['tasks: {}\n', 'version: Must be 1, but is missing'],
   ['version: 1\n', 'It has no tasks, children or setup'],
@@ -116,6 +120,19 @@ test.each([
   ],
 ])('%j has one problem', async (content, cause) => {
   expect(await problemsIn(content)).toEqual(like(cause));
+});
+
+test.each([
+  ['```yaml\nversion: 1\ntasks: {}\n```\n', 'the fence of a Markdown code block'],
+  ['version:\u00a01\ntasks: {}\n', '1:1 : This line has a no-break or other special space'],
+  ['version: 1\ntasks:\n\u00a0\u00a0a: {}\n', 'a space that is not a plain one'],
+])('what a copy from a web page leaves in %j is named', async (text, cause) => {
+  expect(await problemsIn(text)).toContainEqual(expect.stringContaining(cause));
+});
+
+test('a name is the same whether its accents are composed or not', async () => {
+  const tasks = { 'o\u0308': task('1s'), é: task('1s'), last: task('1s', 'note', { dependsOn: ['ö', 'e\u0301'] }) };
+  expect(await problemsIn({ tasks })).toEqual([]);
 });
 
 test('a decimal comma between braces is named as the cause', async () => {

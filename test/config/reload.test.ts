@@ -66,6 +66,18 @@ test('a task that has run its course does not run again, unless its timing chang
   expect(log).toEqual(['note@5', 'note@26']);
 });
 
+test('a time that has passed runs at the start, unless missed is skip', async () => {
+  const past = (label, options) => ({
+    at: '2020-01-01 00:00 UTC',
+    run: 'jobs.mjs#note',
+    context: { label },
+    ...options,
+  });
+  const { clock, log } = await onVirtualClock({ tasks: { a: past('a'), b: past('b', { missed: 'skip' }) } });
+  await clock.advance(1);
+  expect(log).toEqual([expect.stringMatching(/^a@/)]);
+});
+
 test('dependencies may point forward, be turned round, and outlive the replacing of a task', async () => {
   const pair = (a, b) => ({ tasks: { a: labelled('10ms', 'a', a), b: labelled('10ms', 'b', b) } });
   const { clock, log, change } = await onVirtualClock(pair({ dependsOn: ['b'] }, {}));

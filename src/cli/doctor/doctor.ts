@@ -1,11 +1,12 @@
 import { usableCores } from '../../threads/cores.js';
 import { formatMs } from '../../time/duration.js';
 import { bold, counted, ExitCode, figure, percent, print, printJson, table } from '../output.js';
-import { HOLDING_SHARE, type Quantiles, type TierFigures } from './figures.js';
+import { HOLDING_SHARE, type Quantiles, shortestWith, type TierFigures } from './figures.js';
 import { measure } from './measure.js';
 
 const USUAL_DURATION_MS = 6000;
 const BAR_COLUMNS = 40;
+const MOSTLY_SHARE = 0.9;
 
 export async function doctor({
   json,
@@ -28,7 +29,7 @@ export async function doctor({
       ...table([['thread round trip', 'p50', 'p99', 'max'], ...trips]),
       '',
       `A period holds if ${percent(HOLDING_SHARE)} of its ticks start inside the default window.`,
-      ...tiers.map(verdictOf),
+      ...tiers.map((tier) => verdictOf(tier) + nearMissOf(tier)),
     );
   }
   return ExitCode.Ok;
@@ -63,4 +64,10 @@ function verdictOf({ tier, shortestPeriod, periods }: TierFigures): string {
     `The ${tier} tier did not hold ${formatMs(period)} here, so the machine may be busy. ` +
     `Give tasks a window of ${formatMs(lateness.max)} after, and a period longer than that.`
   );
+}
+
+/** On a shared machine a few long stalls decide the verdict, and many programs can live with those. */
+function nearMissOf({ shortestPeriod, periods }: TierFigures): string {
+  const period = shortestWith(periods, MOSTLY_SHARE);
+  return period === shortestPeriod ? '' : ` From ${formatMs(period!)} on, ${percent(MOSTLY_SHARE)} are on time.`;
 }

@@ -53,6 +53,9 @@ export function periodFigures(period: number, { lateness, runs, onTime, missed, 
 export function tierFigures(tier: Tier, periods: PeriodFigures[], lateness: Float64Array): TierFigures {
   const histogram = BOUNDS_MS.map((below) => ({ below, count: 0 }));
   for (const ms of lateness) histogram.find(({ below }) => below === null || ms < below)!.count++;
-  const shortestPeriod = periods[periods.findLastIndex(({ holds }) => !holds) + 1]?.period ?? null;
-  return { tier, shortestPeriod, periods, histogram };
+  return { tier, shortestPeriod: shortestWith(periods, HOLDING_SHARE), periods, histogram };
+}
+
+export function shortestWith(periods: readonly PeriodFigures[], share: number): number | null {
+  return periods[periods.findLastIndex(({ onTime }) => onTime < share) + 1]?.period ?? null;
 }

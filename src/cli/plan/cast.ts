@@ -6,6 +6,7 @@ import type { SchedulerOptions } from '../../schedule/scheduler-options.js';
 import { parseCron } from '../../scheduler/cron.js';
 import { formatMs, toMs } from '../../time/duration.js';
 import { figure } from '../output.js';
+import { roundSpan } from './spans.js';
 
 export interface Part {
   /** Such as `root/physics`. */
@@ -40,7 +41,7 @@ export function durationOf(parts: readonly Part[], wallMs: number, askedMs: numb
   const ticksIn = (ms: number): number => paces.reduce((sum, pace) => sum + Math.min(ms * pace.perMs, pace.most), 0);
   if (askedMs === undefined) {
     let ms = Math.ceil(paces.reduce((longest, { spanMs }) => Math.max(longest, spanMs), SHORTEST_MS) / 1000) * 1000;
-    while (ticksIn(ms) > TICKS.usual) ms = 10 ** (Math.ceil(Math.log10(ms)) - 1);
+    while (ticksIn(ms) > TICKS.usual) ms = roundSpan(ms / 4);
     return ms;
   }
   if (ticksIn(askedMs) <= TICKS.most) return askedMs;

@@ -83,7 +83,8 @@ function verdictOf({
   fleetTasks,
 }: Plan): string[] {
   const tasks = schedulers.flatMap((scheduler) => scheduler.tasks);
-  const saving = wakeups < without ? ` (${percent(1 - wakeups / without)} fewer)` : '';
+  // An overloaded thread wakes less because it never gets to sleep.
+  const saving = ok && wakeups < without ? ` (${percent(1 - wakeups / without)} fewer)` : '';
   const withoutCost = tasks.filter(({ cost }) => cost === null).length;
   const unplayed = tasks.filter(({ runs, missed }) => runs + missed === 0).map(({ name }) => name);
   return [

@@ -54,7 +54,7 @@ function unknownKey(owner: Path, key: string, known: string[]): ShapeFinding {
     return { ...found, message: `${unknown} Redis is named outside the file: set POLYRHYTHM_REDIS_URL.` };
   }
   if (key === 'name') return { ...found, message: `${unknown} The key that this stands under is its name.` };
-  if (/^\s/.test(key)) return { ...found, message: `${unknown} It starts with a space that is not a plain one.` };
+  if (/[^\S ]/.test(key)) return { ...found, message: `${unknown} It has a space that is not a plain one.` };
   const meant = known.find((name) => SYNONYMS.get(name)?.includes(key.toLowerCase())) ?? nearest(key, known);
   return { ...found, meant, message: `${unknown} Did you mean ${show(meant)}?` };
 }

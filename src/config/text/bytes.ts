@@ -7,10 +7,17 @@ const MOST_BYTES = 4 * 2 ** 20;
 /** 0x80 to 0x9F, where Windows-1252 is not Latin-1. Some releases of Node decode the one as the other. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
-export async function readText(file: string): Promise<string> {
-  const text = decode(await readBytes(file));
+export interface Decoded {
+  /** With no byte-order mark, and LF at the end of each line. */
+  readonly text: string;
+  /** Whether it has bytes that do not fit its encoding. They are U+FFFD in the text. */
+  readonly hasStrayBytes: boolean;
+}
+
+export async function readText(file: string): Promise<Decoded> {
+  const { text, hasStrayBytes } = decode(await readBytes(file));
   if (text.includes('\0')) throw unreadable('It holds NUL bytes, so it is not text, or is not yet whole.');
-  return text.replace(/^\ufeff+/, '').replace(/\r\r\n|\r\n?/g, '\n');
+  return { text: text.replace(/^\ufeff+/, '').replace(/\r\r\n|\r\n?/g, '\n'), hasStrayBytes };
 }
 
 async function readBytes(file: string): Promise<Buffer> {
@@ -29,14 +36,18 @@ async function readBytes(file: string): Promise<Buffer> {
   }
 }
 
-function decode(bytes: Buffer): string {
+function decode(bytes: Buffer): Decoded {
   const encoding = markedEncoding(bytes);
+  if (encoding?.startsWith('utf-32'))
+    return { text: decodeUtf32(bytes, encoding === 'utf-32le'), hasStrayBytes: false };
   try {
-    if (encoding?.startsWith('utf-32')) return decodeUtf32(bytes, encoding === 'utf-32le');
-    return new TextDecoder(encoding ?? 'utf-8', { fatal: true }).decode(bytes);
+    return { text: new TextDecoder(encoding, { fatal: true }).decode(bytes), hasStrayBytes: false };
   } catch {
-    if (encoding) throw unreadable(`It starts as ${encoding.toUpperCase()}, but does not go on so. Save it as UTF-8.`);
-    return bytes.toString('latin1').replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252[char.charCodeAt(0) - 0x80]);
+    const text = new TextDecoder(encoding).decode(bytes);
+    // Where some of it is good UTF-8, either reading would garble a part.
+    if (encoding || /[\x80-\ufffc]/.test(text)) return { text, hasStrayBytes: true };
+    const fromCodePage = (char: string): string => WINDOWS_1252[char.charCodeAt(0) - 0x80];
+    return { text: bytes.toString('latin1').replace(/[\x80-\x9f]/g, fromCodePage), hasStrayBytes: false };
   }
 }
 
@@ -52,7 +63,11 @@ function markedEncoding(bytes: Buffer): string | undefined {
 
 function decodeUtf32(bytes: Buffer, isLittleEndian: boolean): string {
   const codeAt = (at: number): number => (isLittleEndian ? bytes.readUInt32LE(at) : bytes.readUInt32BE(at));
-  return Array.from({ length: Math.ceil(bytes.length / 4) }, (_, i) => String.fromCodePoint(codeAt(4 * i))).join('');
+  try {
+    return Array.from({ length: Math.ceil(bytes.length / 4) }, (_, i) => String.fromCodePoint(codeAt(4 * i))).join('');
+  } catch {
+    throw unreadable('It starts as UTF-32, but does not go on so. Save it as UTF-8.');
+  }
 }
 
 function unreadable(message: string): PolyrhythmError {

@@ -2,7 +2,7 @@ import { LineCounter } from 'yaml';
 import { type Finding, findingFrom, formatPath } from '../findings.js';
 import type { ScheduleProblem } from '../problems.js';
 import { readText } from './bytes.js';
-import { isJson, parseSyntax } from './syntax.js';
+import { isJson, parseSyntax, syntaxFinding } from './syntax.js';
 import { Values } from './values.js';
 
 const MOST_PROBLEMS = 1000;
@@ -19,8 +19,7 @@ export interface Source {
 
 /** `file` is the name to show, and `path` the one to open. */
 export async function readSource(file: string, path: string): Promise<Source> {
-  let unread: Finding | undefined;
-  const text = await readText(path).catch((error) => ((unread = findingFrom([], error)), ''));
+  const { text, unread } = await textOf(path);
   const asJson = isJson(path, text);
   const { document, findings } = unread ? { findings: [unread] } : parseSyntax(text, asJson);
   const values = document && findings.length === 0 ? new Values(document.contents, text) : undefined;
@@ -31,6 +30,16 @@ export async function readSource(file: string, path: string): Promise<Source> {
     findings: values?.findings ?? findings,
     locate: (found) => toProblems(file, text, values, found),
   };
+}
+
+async function textOf(path: string): Promise<{ text: string; unread?: Finding }> {
+  try {
+    const { text, hasStrayBytes } = await readText(path);
+    const message = 'This character is not in the encoding of the rest of the file. Type it again, and save as UTF-8.';
+    return hasStrayBytes ? { text, unread: syntaxFinding(text.indexOf('\ufffd'), message) } : { text };
+  } catch (error) {
+    return { text: '', unread: findingFrom([], error) };
+  }
 }
 
 function toProblems(

@@ -5,6 +5,8 @@ import type { Finding } from '../findings.js';
 export const MOST_DEPTH = 100;
 export const TOO_DEEP = `This is nested more than ${MOST_DEPTH} levels deep. Flatten it.`;
 
+const LONGEST_LOOK = 200;
+const MOST_ERRORS = 1000;
 const STRING_OR_COMMENT = /"(?:[^"\\\n]|\\.)*"?|\/\/.*|\/\*[^]*?(?:\*\/|$)/g;
 
 export function isJson(file: string, text: string): boolean {
@@ -29,7 +31,9 @@ export function parseSyntax(text: string, asJson: boolean): { document?: Documen
   const options = { schema: asJson ? 'json' : 'core', resolveKnownTags: false, uniqueKeys: false, merge: false };
   const [document, ...others] = new Composer(options).compose(tokens, true, source.length);
   const errors = [...document.errors, ...document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED')];
-  const findings = errors.map((error) => syntaxFinding(error.pos[0], explain(error, source, asJson)));
+  const findings = errors
+    .slice(0, MOST_ERRORS)
+    .map((error) => syntaxFinding(error.pos[0], explain(error, source, asJson)));
   const second = others.find(({ contents }) => contents && contents.range[1] > contents.range[0]);
   if (second) findings.push(syntaxFinding(second.range[0], 'A second document starts here. Keep one in each file.'));
   return { document, findings: [...new Map(findings.reverse().map((found) => [found.offset, found])).values()] };
@@ -42,6 +46,9 @@ function withoutComments(text: string): string {
 
 function explain({ code, message, pos }: YAMLError, source: string, asJson: boolean): string {
   const found = source.slice(pos[0], pos[0] + 1);
+  const line = source.slice(source.lastIndexOf('\n', pos[0] - 1) + 1, pos[0] + LONGEST_LOOK).split('\n')[0];
+  if (line.startsWith('```')) return 'This line is the fence of a Markdown code block. Take it away.';
+  if (/(^ *|:)[^\S \t]/.test(line)) return 'This line has a no-break or other special space. Type a plain one instead.';
   if (/[‘’“”]/.test(found)) return 'This is a typographic quotation mark. Write " instead.';
   if (found === '*') return 'A value that starts with * must be in quotes, as in cron: "*/5 * * * *".';
   if (asJson && code === 'TAG_RESOLVE_FAILED')

@@ -84,7 +84,7 @@ export class Values {
     const merged: unknown[] = [];
     for (const { key, value } of node.items as Entry[]) {
       // As it was written: the key 010 is not the key 10.
-      const name = isScalar(key) ? key.source : undefined;
+      const name = isScalar(key) ? nameFrom(key.source, path) : undefined;
       const problem = name === undefined ? 'A key must be plain text.' : this.#problemWithKey(name, key, places);
       if (problem) this.findings.push({ ...syntaxFinding(key.range[0], problem), path });
       else if (name === '<<') merged.push(...this.#readMerged(key, value, path));
@@ -123,4 +123,9 @@ export class Values {
     this.findings.push(syntaxFinding(node.range[0], message));
     return null;
   }
+}
+
+/** An accent may be saved as one character or as two, and names that look the same must be. A context is the user's. */
+function nameFrom(key: string, path: Path): string {
+  return path.includes('context') ? key : key.normalize();
 }
