@@ -48,9 +48,10 @@ export class Child<Module = UntypedFunctions> implements Callee<Module>, AsyncDi
   /** @internal */
   async dispatch(name: string, argument: unknown, options: CallOptions | undefined, key?: CallKey): Promise<unknown> {
     const limits = checkCall(name, options);
-    const reply = this.supervisor.call([name, argument, callTracer?.capture(), key], options?.transferList);
     const describe = (): string => `The call of ${show(name)} in child ${show(this.name)}`;
-    return this.supervisor.awaiting(withinLimits(reply, limits, describe));
+    return this.supervisor.call([name, argument, callTracer?.capture(), key], options?.transferList, (reply) =>
+      withinLimits(reply, limits, describe),
+    );
   }
 
   /** A time on the child's `performance.now()`, on this thread's. They differ only for a child in its own process. */

@@ -73,6 +73,10 @@ export class Family {
     return child;
   }
 
+  expectStop(): void {
+    for (const member of this.#members.keys()) member.expectStop();
+  }
+
   /** Stops all at once, and resolves with whatever had not ended in time. */
   async stop(timeoutMs: number): Promise<string[]> {
     return (await Promise.all([...this.#members.keys()].map((member) => member.stop(timeoutMs)))).flat();

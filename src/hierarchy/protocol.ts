@@ -36,6 +36,8 @@ export interface ChildSide extends InstrumentSide {
   /** Answered when `setup` has resolved. */
   start(order: StartOrder): Promise<void>;
   call(name: string, argument: unknown, trace: unknown, key?: CallKey): unknown;
+  /** The root has had a signal, and will stop the tree when it is ready. */
+  expectStop(): void;
   stop(timeoutMs: number): void;
 }
 

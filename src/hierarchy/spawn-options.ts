@@ -6,9 +6,8 @@ import type { Limits } from '../memory/waiting/options.js';
 import { parseSettings, SCHEDULER_DATA_OPTIONS, type SchedulerOptions } from '../schedule/scheduler-options.js';
 import type { TransferList } from '../threads/calls/link.js';
 import { type CallOptions, checkLimits, checkTransferList } from '../threads/calls/remote-call.js';
-import { cannotCross } from '../threads/calls/thread-link.js';
+import { copyToSend } from '../threads/calls/thread-link.js';
 import { toModuleUrl } from '../threads/module-url.js';
-import { packValue, unpackValue } from '../threads/parcel.js';
 import { type Duration, toLimitMs } from '../time/duration.js';
 import { type Judge, type NegotiationPolicy, toJudge } from './negotiation/policy.js';
 import type { Bridged } from './processes/bridges/bridges.js';
@@ -127,13 +126,8 @@ function copyCargo(
   if (transferList?.length && restart) {
     throw invalidOption('transferList', transferList, 'left out with restart, since a transfer works only once');
   }
-  try {
-    const packed = packValue({ data, context, transferList });
-    const copy = unpackValue(structuredClone(packed, { transfer: [...(transferList ?? [])] })) as SpawnOptions;
-    return { cargo: { data: copy.data, context: copy.context }, bridged: [], transferList: copy.transferList };
-  } catch (cause) {
-    throw cannotCross(cause);
-  }
+  const [cargo, moved] = copyToSend({ data, context }, transferList);
+  return { cargo, bridged: [], transferList: moved };
 }
 
 function nameFor(url: string, given: string | undefined, { group, unique }: Inheritance): string {

@@ -69,7 +69,7 @@ export class Scheduler<Context = undefined> extends ThreadScheduler<Context, Sch
     this.#membership = membership;
     this.#family = new Family(this.#asHead(), this.ownMinPeriodMs, seat);
     this.#work = new SchedulerScope(this, this.engine.settings.priorityLevels, usualPriority(this.engine.settings));
-    this.#forgetSignals = onSignals && stopOnSignals(onSignals, (limits) => this.stop(limits));
+    this.#forgetSignals = onSignals && stopOnSignals(onSignals, this);
   }
 
   /** Those that have not ended for good, oldest first. */
@@ -161,6 +161,11 @@ export class Scheduler<Context = undefined> extends ThreadScheduler<Context, Sch
     if (!this.#membership) this.#work.close();
     this.#state = 'stopped';
     return [...children, ...tasks.map((name) => `task ${show(name)}`), ...jobs];
+  }
+
+  /** @internal */
+  expectStop(): void {
+    this.#family.expectStop();
   }
 
   /** @internal */

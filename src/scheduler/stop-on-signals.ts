@@ -11,7 +11,13 @@ export interface StopOnSignalsOptions extends StopOptions {
 }
 
 type StopSignal = (typeof SIGNALS)[number];
-type Responder = (signal: StopSignal) => Promise<void>;
+/** Resolves with its time-out, once its tree has stopped. */
+type Responder = (signal: StopSignal) => Promise<number>;
+
+interface Tree {
+  expectStop(): void;
+  stop(options: StopOptions): Promise<void>;
+}
 
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
@@ -27,17 +33,15 @@ export function checkStopOnSignals(option: boolean | StopOnSignalsOptions = fals
 }
 
 /** Returns the function that undoes it. */
-export function stopOnSignals(
-  { before, timeout }: StopOnSignalsOptions,
-  stop: (options: StopOptions) => Promise<void>,
-): () => void {
+export function stopOnSignals({ before, timeout }: StopOnSignalsOptions, tree: Tree): () => void {
   const timeoutMs = stopTimeoutMs({ timeout });
   const respond: Responder = async (signal) => {
+    // Its processes may have had the signal too, and must outlast `before`.
+    tree.expectStop();
     const isDone = await endsWithin(Promise.resolve(signal).then(before), timeoutMs).catch(complain);
     if (isDone === false) complain('stopOnSignals.before outlasted its timeout.');
-    await stop({ timeout }).catch(complain);
-    // Listening for a signal takes away its default, so something else that holds the process would keep it for ever.
-    new Timer(timeoutMs, () => process.exit()).keepAlive(false);
+    await tree.stop({ timeout }).catch(complain);
+    return timeoutMs;
   };
   if (responders.size === 0) for (const signal of SIGNALS) process.on(signal, onFirstSignal);
   responders.add(respond);
@@ -53,7 +57,10 @@ function onFirstSignal(received: StopSignal): void {
     if (process.listenerCount(signal) === 0 && process.pid !== 1) continue;
     process.once(signal, () => process.exit(128 + constants.signals[signal]));
   }
-  for (const respond of responders) void respond(received);
+  void Promise.all([...responders].map((respond) => respond(received))).then((timeoutsMs) => {
+    // Listening for a signal takes away its default, so something else that holds the process would keep it for ever.
+    new Timer(Math.max(...timeoutsMs), () => process.exit()).keepAlive(false);
+  });
   responders.clear();
 }
 

@@ -3,12 +3,13 @@ import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
 import { messageOf, PolyrhythmError } from '../base/errors.js';
-import { hasTsx, isTypeScript, prepareTypeScript } from './typescript.js';
+import { hasTsx, isTypeScript, prepareTypeScript, sourceIfNotCompiled } from './typescript.js';
 
 export type Exports = Record<string, unknown>;
 
 /** The exports of an ES module or a CommonJS one, alike. `url` comes from `toModuleUrl`. */
-export async function loadModule(url: string): Promise<Exports> {
+export async function loadModule(given: string): Promise<Exports> {
+  const url = sourceIfNotCompiled(given);
   const path = fileURLToPath(url);
   try {
     await prepareTypeScript(path);

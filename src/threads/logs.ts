@@ -1,6 +1,5 @@
 import { writeSync } from 'node:fs';
 import type { Writable } from 'node:stream';
-import { isMainThread } from 'node:worker_threads';
 import { wait } from '../memory/atomics.js';
 
 const FULL_PIPE_PAUSE_MS = 1;
@@ -10,15 +9,17 @@ const STDERR = 2;
 /**
  * Makes this thread write its standard output and error itself, at once. Node passes them through the parent, and
  * holds back all but the first line until both event loops have turned, so a thread that stops while busy loses them.
+ * A main thread queues what a full pipe does not take, and loses that at `process.exit()`.
  */
 export function installDirectLogs(): void {
-  if (isMainThread) return;
   redirect(process.stdout, STDOUT);
   redirect(process.stderr, STDERR);
 }
 
 /** Beneath `write`, so that whatever wraps or has kept that method still works. */
-function redirect(stream: Writable, descriptor: number): void {
+function redirect(stream: Writable & { isTTY?: boolean }, descriptor: number): void {
+  if (stream.isTTY) return;
+  stream._write = (chunk, encoding, done) => stream._writev!([{ chunk, encoding }], done);
   stream._writev = (chunks, done) => {
     for (const { chunk, encoding } of chunks) {
       writeWhole(descriptor, typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk);
@@ -27,7 +28,8 @@ function redirect(stream: Writable, descriptor: number): void {
   };
 }
 
-function writeWhole(descriptor: number, bytes: Uint8Array): void {
+/** Blocks until all is written, or nobody reads. */
+export function writeWhole(descriptor: number, bytes: Uint8Array): void {
   for (let written = 0; written < bytes.length;) {
     try {
       written += writeSync(descriptor, bytes, written);

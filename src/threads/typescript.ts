@@ -1,4 +1,5 @@
 /** Loaders that `--import` installs do not reach threads on Node 20, and a test runner's never do. */
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { isAbsolute, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -10,6 +11,13 @@ let registration: Promise<void> | undefined;
 
 export function isTypeScript(path: string): boolean {
   return TYPESCRIPT_FILE.test(path);
+}
+
+/** The URL of `job.ts` for that of a `job.js` that is not there, so that one URL serves the source and the output. */
+export function sourceIfNotCompiled(url: string): string {
+  const source = new URL(url);
+  source.pathname = source.pathname.replace(/\.([cm]?)js$/, '.$1ts');
+  return !existsSync(new URL(url)) && existsSync(source) ? source.href : url;
 }
 
 export function hasTsx(): boolean {

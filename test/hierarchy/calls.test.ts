@@ -47,6 +47,22 @@ describe.each(ISOLATIONS)('calls to a child in a %s', (isolation) => {
     expect(await Promise.all(calls)).toEqual(sizes.map((_, index) => index));
   });
 
+  test('a result is copied as it was when the function returned, though the next call changes it', async () => {
+    const count = ({ state }) => Object.assign((state.tally ??= { calls: 0 }), { calls: state.tally.calls + 1 });
+    const tallies = await Promise.all(Array.from({ length: 20 }, () => inside(child, count)));
+    expect(tallies).toEqual(tallies.map((_, index) => ({ calls: index + 1 })));
+  });
+
+  test('a backlog of slow calls lets the event loop turn, for its ticks and its watchdog', async () => {
+    const work = ({ state }) => {
+      const hasTurned = !state.awaitsTurn;
+      state.awaitsTurn = setImmediate(() => (state.awaitsTurn = undefined));
+      for (const end = performance.now() + 3; performance.now() < end;);
+      return hasTurned;
+    };
+    expect(await Promise.all(Array.from({ length: 10 }, () => inside(child, work)))).not.toContain(false);
+  });
+
   test('an error keeps its name, code, cause, own fields and stack', async () => {
     const error = await inside(child, function thrower() {
       const own = { name: 'Quota', code: 'E_QUOTA', used: 7, retry() {} };

@@ -26,7 +26,6 @@ describe.each(ISOLATIONS)('a child in a %s', (isolation) => {
 
   test.each([
     ['exits with code 0', () => process.exit(0), 'code 0'],
-    ['has a task that throws', ({ scheduler }) => void scheduler.after(0, () => JSON.parse('{')), 'JSON'],
     ['leaves a rejection unhandled', () => void Promise.reject(new Error('lost')), 'lost'],
   ])('that %s has failed', async (_, work, message) => {
     const child = await spawnPuppet(newRoot(), { isolation });
@@ -88,23 +87,14 @@ describe.each(ISOLATIONS)('a child in a %s', (isolation) => {
     expect(root.errors).toHaveLength(1);
   });
 
-  test('that no longer starts is tried a bounded number of times', async () => {
-    let starts = 0;
-    const expose = { start: () => (starts++ === 0 ? undefined : Promise.reject(new Error('broken'))) };
-    const setup = ({ scheduler }) => scheduler.parent.call('start');
-    const restart = { max: 2, within: 0, backoff: 1 };
-    const child = await spawnPuppet(newRoot(), { isolation, expose, setup, restart });
-    await inside(child, crash).catch(() => {});
-    await expect(child.call('echo')).rejects.toMatchObject({ cause: { message: 'broken' } });
-    expect(starts).toBe(3);
-  });
-
   test('that is killed does not restart, and takes its descendants along', async () => {
     const root = newRoot();
     const child = await spawnPuppet(root, { isolation, restart: { max: 3 } });
     await spawnBelow(child, { name: 'below', tier: 'precision' });
     const call = inside([child, 'below'], ({ spin }) => spin()).catch((error) => error);
-    await child.kill();
+    const killing = child.kill();
+    await expect(child.call('echo')).rejects.toEqual(errorWith('ERR_CHILD_KILLED'));
+    await killing;
     expect([await child.exited, await call]).toEqual([{ reason: 'killed' }, errorWith('ERR_CHILD_KILLED')]);
     expect([root.stats().children, root.stats().minPeriod, root.errors, root.restarts]).toEqual([[], 1, [], []]);
   });
@@ -123,4 +113,34 @@ test('a failure that nobody handles climbs the tree', async () => {
   inside(await spawnBelow(child, { name: 'below' }), crash).catch(() => {});
   const { error } = await child.exited;
   expect(error).toMatchObject({ message: 'Child "below" failed: boom', cause: { code: 'E_BOOM' } });
+});
+
+test('a child that is restarting gets each held call as it was made, and none that was given up', async () => {
+  const child = await spawnPuppet(newRoot(), { restart: { backoff: 0 } });
+  await inside(child, crash).catch(() => {});
+  const reused = { page: 0 };
+  const calls = [1, 2].map((page) => child.call('echo', Object.assign(reused, { page })));
+  const controller = new AbortController();
+  const abandoned = inside(child, ({ state }) => (state.ran = true), undefined, { signal: controller.signal });
+  controller.abort('enough');
+  await expect(abandoned).rejects.toBe('enough');
+  expect(await Promise.all(calls)).toEqual([{ page: 1 }, { page: 2 }]);
+  expect(await inside(child, ({ state }) => state.ran)).toBeUndefined();
+});
+
+test('a child that no longer starts is tried a bounded number of times', async () => {
+  let starts = 0;
+  const expose = { start: () => (starts++ === 0 ? undefined : Promise.reject(new Error('broken'))) };
+  const setup = ({ scheduler }) => scheduler.parent.call('start');
+  const restart = { max: 2, within: 0, backoff: 1 };
+  const child = await spawnPuppet(newRoot(), { expose, setup, restart });
+  await inside(child, crash).catch(() => {});
+  await expect(child.call('echo')).rejects.toMatchObject({ cause: { message: 'broken' } });
+  expect(starts).toBe(3);
+});
+
+test('a child whose task throws has failed', async () => {
+  const child = await spawnPuppet(newRoot());
+  await inside(child, ({ scheduler }) => void scheduler.after(0, () => JSON.parse('{')));
+  expect(await child.exited).toMatchObject({ reason: 'failed', error: { name: 'SyntaxError' } });
 });

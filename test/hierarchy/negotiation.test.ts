@@ -114,3 +114,12 @@ test('a root answers its own request', async () => {
   expect(await root.requestPeriod(3)).toEqual(refused('would-cause-misses'));
   await expect(root.requestPeriod(200)).rejects.toEqual(errorWith('ERR_PERIOD_OUT_OF_RANGE', 'maxPeriod'));
 });
+
+test('admission refuses only what would shorten the minPeriod, so a parent with a slow task can still spawn', async () => {
+  const root = newRoot({ admission: true });
+  root.every('1h', () => {}, { cost: '5ms', window: '1s' });
+  const child = await spawnPuppet(root);
+  expect(await ask(child, 0.5)).toEqual(refused('would-cause-misses'));
+  await ask(child, 3);
+  expect(await ask(child, 1)).toEqual({ granted: true, period: 1 });
+});

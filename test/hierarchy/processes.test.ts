@@ -1,6 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { text } from 'node:stream/consumers';
+import { setTimeout as delay } from 'node:timers/promises';
 import { Mutex } from 'polyrhythm/sync';
 import { expect, onTestFinished, test } from 'vitest';
 import { errorWith } from '../support/errors.js';
@@ -81,4 +83,27 @@ test('a lock or shared memory is refused with the reason, in data and in calls',
     await expect(child.call('echo', { shared })).rejects.toEqual(refusal);
   }
   expect(await child.call('echo', 1)).toBe(1);
+});
+
+test('all that it logs before it stops appears, though the pipe is full', async () => {
+  const source = `${PRELUDE}
+    const setup = '() => () => { console.error("logging"); for (let n = 0; n < 1000; n++) console.log("x".repeat(999)); }';
+    await (await new Scheduler().spawn(PUPPET, { isolation: 'process', data: { setup } })).stop({ timeout: '40s' });`;
+  const parent = spawn(process.execPath, ['--input-type=module', '-e', source], { cwd: projectRoot, timeout: 50_000 });
+  parent.stdout.on('readable', () => {});
+  await once(parent.stderr, 'data');
+  await delay(200);
+  expect((await text(parent.stdout)).length).toBe(1_000_000);
+});
+
+test('the cause of its failure arrives, however much waits before it in the pipe', async () => {
+  const child = await spawnPuppet(newRoot(), { isolation, expose: { save() {} } });
+  const fail = ({ scheduler }) => {
+    setImmediate(() => {
+      void scheduler.parent.call('save', 'x'.repeat(5e6));
+      throw new Error('boom');
+    });
+  };
+  await inside(child, fail);
+  expect((await child.exited).error.message).toBe('boom');
 });

@@ -64,3 +64,25 @@ test('a scheduler listens only if asked to, and only until it stops', async () =
   await root.stop();
   expect(listeners()).toBe(before);
 });
+
+test('processes at any depth outlive a SIGTERM to all for as long as `before` takes', async () => {
+  const program = await start(`
+    const before = async () => {
+      await new Promise((resolve) => setTimeout(resolve, 1500));
+      console.log(await child.call('run', { source: '() => "alive"', path: ['inner'] }));
+    };
+    const root = new Scheduler({ stopOnSignals: { before, timeout: '40s' } });
+    const setup = '({ scheduler, url }) => scheduler.spawn(url, { name: "inner", isolation: "process" })';
+    const child = await root.spawn(PUPPET, { data: { setup } })`);
+  program.signal('SIGTERM');
+  expect([await program.ended, program.output]).toEqual([[0, null], 'ready\nalive\n']);
+});
+
+test('the process waits for the slowest of several roots', async () => {
+  const program = await start(`
+    const before = () => new Promise((resolve) => setTimeout(resolve, 200)).then(() => console.log('drained'));
+    new Scheduler({ stopOnSignals: { timeout: 20 } });
+    new Scheduler({ stopOnSignals: { before, timeout: '40s' } }).every('1h', () => {})`);
+  program.signal('SIGINT');
+  expect([await program.ended, program.output]).toEqual([[0, null], 'ready\ndrained\n']);
+});

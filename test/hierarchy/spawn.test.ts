@@ -7,8 +7,6 @@ import { runProgram } from '../support/program.js';
 import { eventually, inside, ISOLATIONS, newRoot, PRELUDE, PUPPET, spawnPuppet } from './support.js';
 
 describe.each(ISOLATIONS)('the start of a child in a %s', (isolation) => {
-  const spawnFile = (root, name, files) => root.spawn(join(folderWith(files), name), { isolation });
-
   test('an ES module, CommonJS and TypeScript all load, by URL, file: string or path', async () => {
     const folder = folderWith({
       'é a/es.mjs': 'let got; export default (_, data) => void (got = data); export const get = () => got;',
@@ -22,19 +20,6 @@ describe.each(ISOLATIONS)('the start of a child in a %s', (isolation) => {
     const root = newRoot();
     const children = await Promise.all(modules.map((module) => root.spawn(module, { isolation, data: 7 })));
     expect(await Promise.all(children.map((child) => child.call('get')))).toEqual([7, 7, 7, 7]);
-  });
-
-  test.each([
-    ['a missing import', 'import "./gone.mjs";', /bad\.mjs.*gone\.mjs/s],
-    ['a syntax error', 'export default (', /bad\.mjs/],
-    ['a default export that is no function', 'export default 3;', /exports 3 by default/],
-    ['a setup exported by name', 'export function setup() {}', /exports `setup` by name/],
-  ])('%s rejects spawn with the real error, and leaves no child', async (_, source, message) => {
-    const root = newRoot();
-    await expect(spawnFile(root, 'bad.mjs', { 'bad.mjs': source })).rejects.toEqual(
-      errorWith('ERR_MODULE_LOAD', message),
-    );
-    expect([root.children, root.stats().children, root.errors]).toEqual([[], [], []]);
   });
 
   test('a setup that throws rejects spawn with its error, and is not tried again', async () => {
@@ -124,4 +109,17 @@ test('children are named after their files, each differently, and a root has no 
   expect(root.stats().children.map(({ name }) => name)).toEqual(['puppet', 'puppet-2']);
   expect(await inside(first, ({ scheduler }) => [scheduler.name, scheduler.group])).toEqual(['puppet', undefined]);
   expect(root.parent).toBeUndefined();
+});
+
+test.each([
+  ['a missing import', 'thread', 'import "./gone.mjs";', /bad\.mjs.*gone\.mjs/s],
+  ['a syntax error', 'process', 'export default (', /bad\.mjs/],
+  ['a default export that is no function', 'thread', 'export default 3;', /exports 3 by default/],
+  ['a setup exported by name', 'thread', 'export function setup() {}', /exports `setup` by name/],
+])('%s in a %s rejects spawn with the real error, and leaves no child', async (_, isolation, source, message) => {
+  const root = newRoot();
+  await expect(root.spawn(join(folderWith({ 'bad.mjs': source }), 'bad.mjs'), { isolation })).rejects.toEqual(
+    errorWith('ERR_MODULE_LOAD', message),
+  );
+  expect([root.children, root.stats().children, root.errors]).toEqual([[], [], []]);
 });

@@ -118,3 +118,12 @@ test('stopping a child that waits to restart ends it at once, with the calls tha
   await child[Symbol.asyncDispose]();
   expect([await child.exited, await held]).toEqual([{ reason: 'stopped' }, errorWith('ERR_STOPPED')]);
 });
+
+test('a child that has ended leaves no timer behind, even one that died as it began to stop itself', async () => {
+  const { stdout } = await runProgram(`${PRELUDE}
+    const setup = '({ scheduler }) => { scheduler.stop({ timeout: "20s" }); process.exit(0); }';
+    await new Scheduler().spawn(PUPPET, { data: { setup } }).catch(() => {});
+    await new Promise(setImmediate);
+    console.log(process.getActiveResourcesInfo().includes('Timeout'));`);
+  expect(stdout.trim()).toBe('false');
+});

@@ -167,3 +167,14 @@ test('what is no source, registry or meter is refused', async () => {
   await expect(serveMetrics(undefined, { port: 0 })).rejects.toEqual(refusal);
   await expect(serveMetrics([], { port: '80' })).rejects.toEqual(errorWith('ERR_INVALID_OPTION', 'port'));
 });
+
+test('a counter never falls, though the idle time of a process is an estimate between its reports', async () => {
+  const registry = new Registry();
+  const scheduler = await playedScheduler();
+  let idle = 65;
+  exportToPrometheus(registry, { stats: () => Object.assign(scheduler.stats(), { idle }) });
+  const scrape = async () => samplesIn(await registry.metrics())['idle_seconds_total{scheduler="root"}'];
+  const seen = [];
+  for (idle of [90, 70, 95]) seen.push(await scrape());
+  expect(seen).toEqual([0.09, 0.09, 0.095]);
+});

@@ -77,6 +77,8 @@ describe.concurrent('a thread loads', () => {
 
   it.each([
     ['with tsx merely installed, as in a test runner', withTsx, ['main.js', 'typed.ts']],
+    ['by the name of its output', withTsx, ['--import', 'tsx', 'main.js', 'typed.js']],
+    ['by that name in a package of CommonJS', withTsx, ['--import', 'tsx', 'main.js', 'untyped/job.js']],
     ['as CommonJS', withTsx, ['main.js', 'typed.cts']],
     ['in a package of CommonJS', withTsx, ['main.js', 'untyped/job.ts']],
     ['under --import tsx, through JavaScript', withTsx, ['--import', 'tsx', 'main.js', 'imports-typed.js']],

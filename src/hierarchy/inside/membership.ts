@@ -16,6 +16,8 @@ export interface Membership {
 
 /** What the thread of a child needs of its scheduler. */
 export interface Member {
+  /** Tells all below it that a stop will come. */
+  expectStop(): void;
   /** Stops its tasks and children. Resolves with whatever had not ended in time, and never rejects. */
   windDown(timeoutMs: number): Promise<string[]>;
   /** The same for what has been posted since. */

@@ -35,6 +35,8 @@ export interface Dwelling {
   snapshot?(): Snapshot;
   /** Resolves when all that the child has sent is with its parent, where sending takes time. */
   flush?(): Promise<void>;
+  /** Hands over the packed error that ends the child, where the link might not in time. */
+  bequeath?(error: unknown): void;
 }
 
 export type MemberFactory = (options: SchedulerOptions<unknown>, membership: Membership) => Member;
@@ -48,6 +50,7 @@ export class Resident {
   #member: Member | undefined;
   #starting: Promise<unknown> = Promise.resolve();
   #stopping: Promise<void> | undefined;
+  #isForewarned = false;
   #cleanUp: unknown;
 
   constructor(dwelling: Dwelling, createMember: MemberFactory) {
@@ -61,6 +64,10 @@ export class Resident {
           serveTraced(trace, name, () => invoke(exports, owner, name, argument)),
         );
       },
+      expectStop: () => {
+        this.#isForewarned = true;
+        this.#member?.expectStop();
+      },
       stop: (timeoutMs) => void (this.#stopping ??= this.#stop(timeoutMs)),
       addInstrument,
       removeInstrument,
@@ -72,8 +79,8 @@ export class Resident {
     });
   }
 
-  get isStopping(): boolean {
-    return this.#stopping !== undefined;
+  get expectsStop(): boolean {
+    return this.#isForewarned || this.#stopping !== undefined;
   }
 
   async #start({ url, cargo, options, group, parentOriginMs, beatIntervalMs }: StartOrder): Promise<void> {
@@ -135,7 +142,8 @@ export class Resident {
 
   #fail(error: unknown): never {
     this.#publish();
-    this.#endpoint.notify('failing', packError(error));
+    if (this.#dwelling.bequeath) this.#dwelling.bequeath(packError(error));
+    else this.#endpoint.notify('failing', packError(error));
     process.exit(1);
   }
 }

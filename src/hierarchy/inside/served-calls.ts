@@ -1,4 +1,5 @@
 import { show } from '../../base/errors.js';
+import { isThenable } from '../../schedule/running/reports.js';
 import type { CallKey } from '../protocol.js';
 
 /** The calls that a child has taken and not yet answered. */
@@ -10,7 +11,7 @@ export class ServedCalls {
   serve(name: string, key: CallKey | undefined, run: () => unknown): unknown {
     const earlier = key === undefined ? undefined : this.#lastByKey.get(key);
     const result = earlier ? earlier.then(run) : run();
-    if (typeof (result as PromiseLike<unknown> | undefined)?.then !== 'function') return result;
+    if (!isThenable(result)) return result;
     const reply = Promise.resolve(result);
     const forget = (): void => {
       this.#names.delete(settled);

@@ -73,7 +73,8 @@ export class PeriodLedger {
       const shutsOut = (): Refusal | undefined =>
         this.#negotiator.wouldShutOut(periodMs) ? 'would-cause-misses' : undefined;
       // Asked twice, because a task may be added while the parent thinks.
-      const refusal = shutsOut() ?? this.#check(periodMs, this.#own) ?? (await this.#askAbove(periodMs)) ?? shutsOut();
+      const refusal =
+        shutsOut() ?? this.#check(periodMs, this.#own.periodMs) ?? (await this.#askAbove(periodMs)) ?? shutsOut();
       if (refusal === undefined) this.#set(this.#own, periodMs);
       return refusal;
     });
@@ -83,8 +84,10 @@ export class PeriodLedger {
   async request(claim: Claim, periodMs: number): Promise<Refusal | undefined> {
     if (claim.periodMs <= periodMs) return undefined;
     return this.#takeTurn(async () => {
-      let refusal = this.#check(periodMs, claim);
-      if (refusal === undefined && periodMs < this.#heldAboveMs) refusal = await this.#askAbove(periodMs);
+      const mustChange = periodMs < this.#heldAboveMs;
+      const refusal = mustChange
+        ? (this.#check(periodMs, this.#heldAboveMs) ?? (await this.#askAbove(periodMs)))
+        : undefined;
       if (refusal === undefined) this.#set(claim, Math.min(claim.periodMs, periodMs));
       return refusal;
     });
@@ -102,9 +105,9 @@ export class PeriodLedger {
     void this.release(claim, Infinity);
   }
 
-  #check(periodMs: number, claim: Claim): Refusal | undefined {
+  #check(periodMs: number, currentMs: number): Refusal | undefined {
     if (periodMs < SHORTEST_PERIOD_MS) return 'exceeds-capacity';
-    return periodMs < claim.periodMs && this.#negotiator.wouldCauseMisses(periodMs) ? 'would-cause-misses' : undefined;
+    return periodMs < currentMs && this.#negotiator.wouldCauseMisses(periodMs) ? 'would-cause-misses' : undefined;
   }
 
   async #askAbove(periodMs: number): Promise<Refusal | undefined> {

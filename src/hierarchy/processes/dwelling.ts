@@ -1,7 +1,9 @@
 /** The main thread of a child's process. The module runs here, where native addons and `process.abort()` work. */
 import { Endpoint } from '../../threads/calls/endpoint.js';
+import { toFrame } from '../../threads/calls/frames.js';
 import { startLinkedThread } from '../../threads/calls/linked-thread.js';
 import { WireLink, wireOver } from '../../threads/calls/wire-link.js';
+import { writeWhole } from '../../threads/logs.js';
 import type { Dwelling } from '../inside/resident.js';
 import { ROOT, TreeTable } from '../tree/table.js';
 import { unpackCargo } from './cargo.js';
@@ -24,16 +26,17 @@ export function dwellInProcess(): Dwelling {
     receive: async (cargo) => unpackCargo(cargo as Uint8Array, await sentinel.request('ready', [])),
     snapshot: () => takeSnapshot(table),
     flush: () => sentinel.request('flush', []),
+    bequeath: (error) => writeWhole(Pipe.LastWords, toFrame([error])),
   };
 }
 
 /** A terminal signals the whole process group. The parent stops its children in order, or dies and takes them along. */
-export function leaveSignalsToParent(isStopping: () => boolean): void {
+export function leaveSignalsToParent(expectsStop: () => boolean): void {
   process.on('SIGINT', () => {});
   process.on('SIGHUP', () => {});
   process.on('SIGTERM', () => {
     setTimeout(() => {
-      if (isStopping()) return;
+      if (expectsStop()) return;
       process.removeAllListeners('SIGTERM');
       process.kill(process.pid, 'SIGTERM');
     }, TERMINATION_GRACE_MS);

@@ -19,7 +19,7 @@ export interface Forked extends Omit<Runner, 'link'> {
 export function fork({ name, args, env }: Launch): Forked {
   const child = spawn(process.execPath, args, {
     env,
-    stdio: ['ignore', 'inherit', 'inherit', 'pipe', 'pipe', 'pipe'],
+    stdio: ['ignore', 'inherit', 'inherit', 'pipe', 'pipe', 'pipe', 'pipe'],
     windowsHide: true,
   });
   const errors: unknown[] = [];
@@ -33,7 +33,8 @@ export function fork({ name, args, env }: Launch): Forked {
     gone: new Promise((resolve) => {
       child.once('close', (code, signal) => resolve(errors[0] ?? exitedUnasked(name, signal ?? `code ${code}`)));
     }),
-    kill: () => void child.kill('SIGKILL'),
+    // One that could not start has no process to signal.
+    kill: () => void (child.pid && child.kill('SIGKILL')),
     keepAlive: (keep) => [child, ...sockets].forEach((handle) => (keep ? handle.ref() : handle.unref())),
   };
 }

@@ -50,7 +50,7 @@ export function serveAsGateway(link: Link): void {
   const owner = new Endpoint<OwnerSide>(link, {
     fork(launch, bridged) {
       child = fork(launch);
-      for (const pipe of [Pipe.Control, Pipe.Reports]) {
+      for (const pipe of [Pipe.Control, Pipe.Reports, Pipe.LastWords]) {
         child.wire(pipe).read((bytes) => owner.notify('data', pipe, bytes));
       }
       let fault: unknown;

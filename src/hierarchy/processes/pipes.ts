@@ -14,6 +14,8 @@ export const enum Pipe {
   Control = 3,
   Reports,
   Bridges,
+  /** For the error that ends the child, which cannot wait behind whatever is queued in Control. */
+  LastWords,
 }
 
 /** In the child. The pipe's end means that the parent has gone, and `exit` would wait for a busy thread. */

@@ -3,6 +3,7 @@ import type { ResourceLimits } from 'node:worker_threads';
 import { Endpoint } from '../../threads/calls/endpoint.js';
 import { WireLink } from '../../threads/calls/wire-link.js';
 import { entryFile, processExecArgv } from '../../threads/launch.js';
+import { unpackError } from '../../threads/portable-error.js';
 import type { Plan } from '../spawn-options.js';
 import type { Runner, Seat } from '../supervision/runner.js';
 import { fork } from './fork.js';
@@ -29,7 +30,10 @@ export function startProcess({ name, resourceLimits, order, bridged }: Plan, sea
     reportIntervalMs: Math.min(REPORT_INTERVAL_MS, order.beatIntervalMs / 2),
     isBridged: bridged.length > 0,
   });
-  return { ...forked, link: new WireLink(wire(Pipe.Control)), report, close: () => reports.close() };
+  const errors: unknown[] = [];
+  new WireLink(wire(Pipe.LastWords)).listen(([error]) => errors.push(unpackError(error)));
+  const gone = forked.gone.then((cause) => (errors.length > 0 ? errors[0] : cause));
+  return { ...forked, gone, link: new WireLink(wire(Pipe.Control)), report, close: () => reports.close() };
 }
 
 function heapFlags({ maxOldGenerationSizeMb: old, maxYoungGenerationSizeMb: young }: ResourceLimits = {}): string[] {

@@ -29,6 +29,7 @@ export class Incarnation {
   readonly #runner: Runner;
   readonly #undoneAtEnd: { cancel(): void }[] = [];
   #stopTimeoutMs = 0;
+  #hasEnded = false;
   /** The first reason that is known is the true one. */
   #exit: ChildExit | undefined;
   #giveUp!: () => void;
@@ -64,6 +65,7 @@ export class Incarnation {
   }
 
   stop(timeoutMs: number): void {
+    if (this.#hasEnded) return;
     this.endpoint.notify('stop', timeoutMs - Math.min(timeoutMs * HEAD_START.share, HEAD_START.mostMs));
     this.#stopTimeoutMs = timeoutMs;
     const timer = new Timer(timeoutMs, () => {
@@ -74,6 +76,7 @@ export class Incarnation {
   }
 
   kill(exit: ChildExit): void {
+    if (this.#hasEnded) return;
     this.#exit ??= exit;
     this.#runner.kill();
     this.#undoneAtEnd.push(new Timer(KILL_WAIT_MS, this.#giveUp));
@@ -86,6 +89,7 @@ export class Incarnation {
   }
 
   #end(cause: unknown): ChildExit {
+    this.#hasEnded = true;
     this.#runner.link.close();
     this.#runner.close?.();
     this.#runner.keepAlive(false);

@@ -9,8 +9,9 @@
  */
 import { PolyrhythmError, show } from '../../base/errors.js';
 import type { SchedulerStats } from '../../schedule/stats.js';
-import { MOST_REQUESTS, tooManyRequests } from '../../threads/calls/endpoint.js';
+import { MOST_REQUESTS } from '../../threads/calls/endpoint.js';
 import type { TransferList } from '../../threads/calls/link.js';
+import { copyToSend } from '../../threads/calls/thread-link.js';
 import { formatMs } from '../../time/duration.js';
 import { Timer } from '../../time/timer.js';
 import type { Claim } from '../negotiation/ledger.js';
@@ -19,6 +20,7 @@ import type { ChildSide } from '../protocol.js';
 import type { Plan } from '../spawn-options.js';
 import { clockOriginMs, type Slot, Tally } from '../tree/slot.js';
 import { statsAt } from '../tree/stats.js';
+import { type Bound, HeldCalls } from './held-calls.js';
 import { Incarnation } from './incarnation.js';
 import { type ChildExit, errorFor, failure, KILLED, STOPPED } from './outcomes.js';
 import type { Runner, Seat } from './runner.js';
@@ -31,9 +33,12 @@ export interface Guardian extends Provider {
   ended(): void;
 }
 
+type CallArgs = Parameters<ChildSide['call']>;
+
 type State =
   | { readonly is: 'waiting'; readonly backoff: Timer }
-  | { readonly is: 'starting' | 'running' | 'stopping'; readonly run: Incarnation }
+  | { readonly is: 'starting' | 'running'; readonly run: Incarnation }
+  | { readonly is: 'stopping'; readonly run: Incarnation; readonly exit: ChildExit }
   | { readonly is: 'ended'; readonly exit: ChildExit; readonly stats: SchedulerStats };
 
 export class Supervisor {
@@ -49,8 +54,7 @@ export class Supervisor {
   #firstStart: { resolve(): void; reject(error: unknown): void } | undefined;
   #settleExit!: (exit: ChildExit) => void;
   #allGone: Promise<unknown> = Promise.resolve();
-  /** Calls that were made between two runs. */
-  readonly #held = new Set<() => void>();
+  readonly #held = new HeldCalls();
   #awaitedCalls = 0;
   #clockLagMs = 0;
 
@@ -71,17 +75,22 @@ export class Supervisor {
     return state.is === 'waiting' || state.is === 'starting' ? MOST_REQUESTS + this.#held.size : Infinity;
   }
 
-  call(args: Parameters<ChildSide['call']>, transferList: TransferList | undefined): Promise<unknown> {
+  call(args: CallArgs, transferList: TransferList | undefined, bound: Bound): Promise<unknown> {
+    const { is } = this.#state;
+    if (is !== 'waiting' && is !== 'starting') return this.#awaiting(bound(this.#send(args, transferList)));
+    const [name, argument, ...rest] = args;
+    const [copy, moved] = copyToSend(argument, this.plan.isolation === 'thread' ? transferList : [], 'The argument');
+    return this.#awaiting(this.#held.hold(() => this.#send([name, copy, ...rest], moved), bound));
+  }
+
+  #send(args: CallArgs, transferList: TransferList | undefined): Promise<unknown> {
     const state = this.#state;
     if (state.is === 'running') return state.run.endpoint.request('call', args, transferList);
-    if (state.is === 'ended') return Promise.reject(errorFor(this.plan.name, state.exit));
-    if (state.is === 'stopping') return Promise.reject(errorFor(this.plan.name, STOPPED));
-    if (this.#held.size >= MOST_REQUESTS) return Promise.reject(tooManyRequests());
-    return new Promise((resolve) => this.#held.add(() => resolve(this.call(args, transferList))));
+    return Promise.reject(errorFor(this.plan.name, 'exit' in state ? state.exit : STOPPED));
   }
 
   /** A reply that somebody waits for keeps the process alive, even after `unref()`. */
-  async awaiting<Value>(reply: Promise<Value>): Promise<Value> {
+  async #awaiting<Value>(reply: Promise<Value>): Promise<Value> {
     if (this.#awaitedCalls++ === 0 && !this.#guardian.keepsAlive()) this.refreshKeepAlive();
     try {
       return await reply;
@@ -95,6 +104,10 @@ export class Supervisor {
     const isAwaited = this.#awaitedCalls > 0 || this.#firstStart !== undefined || state.is === 'stopping';
     const keep = isAwaited || this.#guardian.keepsAlive();
     if (state.is !== 'ended') (state.is === 'waiting' ? state.backoff : state.run).keepAlive(keep);
+  }
+
+  expectStop(): void {
+    if ('run' in this.#state) this.#state.run.endpoint.notify('expectStop');
   }
 
   /** Resolves with whatever had not ended in time. */
@@ -120,11 +133,11 @@ export class Supervisor {
   }
 
   /** Gives the run that has to be ended, if there is one. */
-  #beginStopping(exitIfIdle: ChildExit): Incarnation | undefined {
+  #beginStopping(exit: ChildExit): Incarnation | undefined {
     const state = this.#state;
-    if (state.is === 'waiting') this.#end(exitIfIdle);
+    if (state.is === 'waiting') this.#end(exit);
     if (!('run' in state)) return undefined;
-    this.#enter({ is: 'stopping', run: state.run });
+    this.#enter({ is: 'stopping', run: state.run, exit });
     return state.run;
   }
 
@@ -164,7 +177,7 @@ export class Supervisor {
     );
     void run.ended.then((exit) => {
       const { table, index } = this.#seat;
-      const orphans = table.disownChildren(index);
+      const orphans = table.disownChildren(index, table.parentOf(index));
       void run.gone.then(() => orphans.forEach((orphan) => table.remove(orphan)));
       this.#allGone = Promise.all([this.#allGone, run.gone]).then(() => {});
       this.#slot.vacate();
@@ -212,8 +225,6 @@ export class Supervisor {
     if (this.#state?.is === 'waiting') this.#state.backoff.cancel();
     this.#state = state;
     this.refreshKeepAlive();
-    if (state.is === 'waiting' || state.is === 'starting') return;
-    for (const release of this.#held) release();
-    this.#held.clear();
+    if (state.is !== 'waiting' && state.is !== 'starting') this.#held.release();
   }
 }

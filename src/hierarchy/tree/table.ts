@@ -6,10 +6,10 @@
  * | FREE      | 0     | nobody's                                                    |
  * | index + 1 | 0     | claimed, and not yet to be read                             |
  * | index + 1 | n > 0 | the nth scheduler to be born in this tree                   |
- * | DISOWNED  | any   | its parent has ended; freed when its own thread is known to |
+ * | ~index    | any   | hidden; that scheduler frees it when its thread has gone    |
  *
- * A claim writes the parent in the same step, so a parent that dies at any point leaves nothing that its own parent
- * cannot find and free.
+ * A claim writes the parent in the same step, and a hidden slot names its keeper, so a parent that dies at any point leaves
+ * nothing that its own parent cannot find and free.
  */
 import { PolyrhythmError } from '../../base/errors.js';
 import { add, compareExchange, load, store } from '../../memory/atomics.js';
@@ -22,7 +22,6 @@ export const ROOT = 0;
 
 const enum Parent {
   Free = 0,
-  Disowned = -1,
 }
 
 const enum Word {
@@ -94,13 +93,13 @@ export class TreeTable {
 
   /** Hides a slot and all below it from the tree. */
   disown(index: number): void {
-    store(this.#words, Word.Parents + index, Parent.Disowned);
+    store(this.#words, Word.Parents + index, ~this.parentOf(index));
   }
 
-  /** Hides the children of a scheduler that has ended, and returns them for `remove`. */
-  disownChildren(parent: number): number[] {
+  /** Hides the children of a scheduler that has ended, and returns them for `keeper` to `remove`. */
+  disownChildren(parent: number, keeper: number): number[] {
     const children = this.#claimedBy(parent);
-    for (const index of children) this.disown(index);
+    for (const index of children) store(this.#words, Word.Parents + index, ~keeper);
     return children;
   }
 
@@ -112,6 +111,11 @@ export class TreeTable {
     return removed;
   }
 
+  /** For a hidden slot, its keeper. */
+  parentOf(index: number): number {
+    return Math.abs(load(this.#words, Word.Parents + index)) - 1;
+  }
+
   birth(index: number): number {
     return load(this.#words, Word.Birth + index);
   }
@@ -120,7 +124,7 @@ export class TreeTable {
     const found: number[] = [];
     const extent = load(this.#words, Word.Extent);
     for (let index = ROOT + 1; index < extent; index++) {
-      if (load(this.#words, Word.Parents + index) === parent + 1) found.push(index);
+      if (this.parentOf(index) === parent) found.push(index);
     }
     return found;
   }

@@ -35,19 +35,28 @@ export class AccountBook<Figures> {
   }
 
   enter(readings: readonly Reading<Figures>[]): [Metric, Sample[]][] {
-    const before = [...this.#accounts.values()].map((account) => ({ account, lived: account.living }));
-    for (const { account } of before) account.living = new Map();
+    const before = new Map([...this.#accounts.values()].map((account) => [account, account.living]));
+    for (const account of before.keys()) account.living = new Map();
     for (const { id, label, figures } of readings) {
-      const values = this.#metrics.map(({ series }) => series.map(({ read }) => read(figures)));
-      this.#accountFor(label.toWellFormed()).living.set(id, values);
+      const account = this.#accountFor(label.toWellFormed());
+      account.living.set(id, this.#read(figures, before.get(account)?.get(id)));
     }
-    for (const { account, lived } of before) {
+    for (const [account, lived] of before) {
       for (const [id, values] of lived) if (!account.living.has(id)) account.departed = add(values, account.departed);
     }
     return this.#metrics.map((metric, index) => [
       metric,
       [...this.#accounts].flatMap(([label, account]) => this.#samples(index, label, account)),
     ]);
+  }
+
+  /** A counter is held at its last value, since a process's idle time is an estimate that its next report may lower. */
+  #read(figures: Figures, last: Values | undefined): Values {
+    return this.#metrics.map(({ type, series }, index) =>
+      series.map(({ read }, at) =>
+        last && type === 'counter' ? Math.max(read(figures), last[index][at]) : read(figures),
+      ),
+    );
   }
 
   #accountFor(wanted: string): Account {

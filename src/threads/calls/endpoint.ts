@@ -1,4 +1,5 @@
 import { PolyrhythmError } from '../../base/errors.js';
+import { isThenable } from '../../schedule/running/reports.js';
 import { packValue } from '../parcel.js';
 import { packError, unpackError } from '../portable-error.js';
 import type { Link, TransferList } from './link.js';
@@ -80,20 +81,37 @@ export class Endpoint<Remote extends Protocol<Remote>> {
   #receive(message: unknown[]): void {
     const [kind, id, body, args] = message as [Kind, number, unknown, unknown[]];
     if (kind === Kind.Notice) return void this.#handlers[body as string](...args);
-    if (kind === Kind.Request) return void this.#serve(id, body as string, args);
+    if (kind === Kind.Request) return this.#serve(id, body as string, args);
     const reply = this.#awaited.get(id);
     this.#awaited.delete(id);
     if (kind === Kind.Result) reply?.resolve(body as never);
     else reply?.reject(unpackError(body));
   }
 
-  async #serve(id: number, topic: string, args: unknown[]): Promise<void> {
+  /** A plain result leaves at once, since the next request may change it, or never return. */
+  #serve(id: number, topic: string, args: unknown[]): void {
     try {
-      const result = await this.#handlers[topic](...args);
+      const result = this.#handlers[topic](...args);
+      if (!isThenable(result)) return this.#answer(id, result);
+      Promise.resolve(result).then(
+        (value) => this.#answer(id, value),
+        (error) => this.#refuse(id, error),
+      );
+    } catch (error) {
+      this.#refuse(id, error);
+    }
+  }
+
+  #answer(id: number, result: unknown): void {
+    try {
       if (!this.#closed) this.#send([Kind.Result, id, result], 'The result', [result]);
     } catch (error) {
-      if (!this.#closed) this.#link.send([Kind.Failure, id, packError(error)]);
+      this.#refuse(id, error);
     }
+  }
+
+  #refuse(id: number, error: unknown): void {
+    if (!this.#closed) this.#link.send([Kind.Failure, id, packError(error)]);
   }
 }
 

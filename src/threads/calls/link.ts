@@ -2,6 +2,9 @@ import type { TransferListItem } from 'node:worker_threads';
 
 export type TransferList = readonly TransferListItem[];
 
+/** After delivering for this long, a link lets the event loop turn, so that a backlog starves no tick or watchdog. */
+export const LONGEST_TURN_MS = 1;
+
 /** Carries messages both ways between two threads or processes, each way in order. */
 export interface Link {
   /** Takes a copy at once and never waits. Throws ERR_INVALID_MESSAGE for a value that cannot cross. */

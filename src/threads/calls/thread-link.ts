@@ -15,12 +15,10 @@ import { Spinner } from '../../memory/waiting/spinner.js';
 import { attach } from '../../sync/attach.js';
 import { Channel } from '../../sync/channels/channel.js';
 import { packValue, unpackValue } from '../parcel.js';
-import type { Link, TransferList } from './link.js';
+import { type Link, LONGEST_TURN_MS, type TransferList } from './link.js';
 
 const MARKER = 0;
 const CHANNEL_OPTIONS = { capacity: 256, senders: 1, receivers: 1, maxMessageBytes: 16_384 };
-/** Ticks and I/O get their turn in between. */
-const MOST_IN_ONE_TURN = 32;
 /** A patrol finds the message of a sender that was killed before it rang. Here `close` does that. */
 const RARE_PATROLS_MS = [3_600_000];
 
@@ -103,7 +101,7 @@ export class ThreadLink implements Link {
       spots: [this.#incoming.hub.messageBell],
       patrolsMs: RARE_PATROLS_MS,
       // Delivered at once, because `close` could overtake a message that waited in a promise.
-      attempt: () => this.#deliverWaiting(MOST_IN_ONE_TURN) > 0 || undefined,
+      attempt: () => this.#deliverWaiting(LONGEST_TURN_MS) || undefined,
     };
     const spinner = new Spinner();
     const line = new WaitLine();
@@ -114,13 +112,16 @@ export class ThreadLink implements Link {
     }
   }
 
-  #deliverWaiting(most: number): number {
-    let count = 0;
-    for (let message; count < most && (message = this.#incoming.tryReceive()) !== undefined; count++) {
+  /** Whether there was any. */
+  #deliverWaiting(limitMs: number): boolean {
+    let message = this.#incoming.tryReceive();
+    if (message === undefined) return false;
+    const until = performance.now() + limitMs;
+    do {
       if (message === MARKER) this.#deliverFromPort();
       else this.#receive(message);
-    }
-    return count;
+    } while (performance.now() < until && (message = this.#incoming.tryReceive()) !== undefined);
+    return true;
   }
 
   #deliverFromPort(): boolean {
@@ -136,7 +137,22 @@ export class ThreadLink implements Link {
   }
 }
 
-export function cannotCross(cause: unknown): PolyrhythmError {
+/** What a send would take, now, for a value that is sent later. The transfer happens too, and gives a new list. */
+export function copyToSend<Value>(
+  value: Value,
+  transferList: TransferList | undefined,
+  what?: string,
+): [Value, TransferList | undefined] {
+  try {
+    const transfer = [...(transferList ?? [])];
+    const [packed, moved] = structuredClone([packValue(value, undefined, what), transferList] as const, { transfer });
+    return [unpackValue(packed) as Value, moved];
+  } catch (cause) {
+    throw cannotCross(cause);
+  }
+}
+
+function cannotCross(cause: unknown): PolyrhythmError {
   if (cause instanceof PolyrhythmError) return cause;
   const advice = 'Send plain data and shared objects, and name each port in `transferList`.';
   return new PolyrhythmError('ERR_INVALID_MESSAGE', `The value cannot be sent: ${messageOf(cause)} ${advice}`, {

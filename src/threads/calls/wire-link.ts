@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
+import { setImmediate } from 'node:timers';
 import { FrameSplitter, fromFrame, toFrame } from './frames.js';
-import type { Link } from './link.js';
+import { type Link, LONGEST_TURN_MS } from './link.js';
 
 /** A stream of bytes each way between two processes. */
 export interface Wire {
@@ -22,6 +23,9 @@ export function wireOver(socket: Socket): Wire {
 /** A link between two processes. What is in a transfer list is copied like the rest. */
 export class WireLink implements Link {
   readonly #wire: Wire;
+  readonly #frames: Uint8Array[] = [];
+  #delivered = 0;
+  #isYielding = false;
   #receive: ((message: unknown[]) => void) | undefined;
 
   constructor(wire: Wire) {
@@ -36,7 +40,8 @@ export class WireLink implements Link {
     const splitter = new FrameSplitter();
     this.#receive = receive;
     this.#wire.read((bytes) => {
-      for (const frame of splitter.split(bytes)) this.#receive?.(fromFrame(frame) as unknown[]);
+      for (const frame of splitter.split(bytes)) this.#frames.push(frame);
+      if (!this.#isYielding) this.#deliver(LONGEST_TURN_MS);
     });
   }
 
@@ -45,6 +50,20 @@ export class WireLink implements Link {
   }
 
   close(): void {
+    this.#deliver(Infinity);
     this.#receive = undefined;
+  }
+
+  #deliver(limitMs: number): void {
+    const until = performance.now() + limitMs;
+    this.#isYielding = false;
+    while (!this.#isYielding && this.#delivered < this.#frames.length) {
+      const frame = this.#frames[this.#delivered++];
+      this.#receive?.(fromFrame(frame) as unknown[]);
+      this.#isYielding = performance.now() >= until;
+    }
+    this.#frames.splice(0, this.#delivered);
+    this.#delivered = 0;
+    if (this.#isYielding) setImmediate(() => this.#deliver(LONGEST_TURN_MS));
   }
 }
