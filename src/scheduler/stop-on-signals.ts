@@ -14,11 +14,6 @@ type StopSignal = (typeof SIGNALS)[number];
 /** Resolves with its time-out, once its tree has stopped. */
 type Responder = (signal: StopSignal) => Promise<number>;
 
-interface Tree {
-  expectStop(): void;
-  stop(options: StopOptions): Promise<void>;
-}
-
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
 const responders = new Set<Responder>();
