@@ -163,3 +163,12 @@ test('a small Buffer in a transfer list never harms the buffers that share its m
   expect(await child.call('echo', small, { transferList: [small.buffer] })).toEqual(Buffer.from('small'));
   expect(neighbour.toString()).toBe('neighbour');
 });
+
+test('a value that a thread can send, and whose receiver has too small a stack to read it, fails that call alone', async () => {
+  const child = await spawnPuppet(newRoot(), { resourceLimits: { stackSizeMb: 32 } });
+  const nest = () => Array.from({ length: 20_000 }).reduce((inner) => ({ inner }), {});
+  await expect(inside(child, nest)).rejects.toEqual(errorWith('ERR_INVALID_MESSAGE', 'Flatten it'));
+  const pass = ({ scheduler }, source) => scheduler.parent.call('save', (0, eval)(source)());
+  await expect(inside(child, pass, `${nest}`)).rejects.toEqual(errorWith('ERR_INVALID_MESSAGE', 'Flatten it'));
+  expect(await child.call('echo', 'x'.repeat(1e5))).toHaveLength(1e5);
+});

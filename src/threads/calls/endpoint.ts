@@ -35,7 +35,10 @@ export class Endpoint<Remote extends Protocol<Remote>> {
   constructor(link: Link, handlers: object) {
     this.#link = link;
     this.#handlers = handlers as Record<string, (...args: unknown[]) => unknown>;
-    link.listen((message) => this.#receive(message));
+    link.listen(
+      (message) => this.#receive(message),
+      (head, error) => this.#lost(head, error),
+    );
   }
 
   get unanswered(): number {
@@ -86,6 +89,13 @@ export class Endpoint<Remote extends Protocol<Remote>> {
     this.#awaited.delete(id);
     if (kind === Kind.Result) reply?.resolve(body as never);
     else reply?.reject(unpackError(body));
+  }
+
+  #lost([kind, id]: unknown[], error: Error): void {
+    if (kind === Kind.Notice) throw error;
+    if (kind === Kind.Request) return this.#refuse(id as number, error);
+    this.#awaited.get(id as number)?.reject(error);
+    this.#awaited.delete(id as number);
   }
 
   /** A plain result leaves at once, since the next request may change it, or never return. */

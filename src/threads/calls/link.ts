@@ -2,6 +2,9 @@ import type { TransferListItem } from 'node:worker_threads';
 
 export type TransferList = readonly TransferListItem[];
 
+/** `head` is the first two items of the message. */
+export type Unreadable = (head: unknown[], error: Error) => void;
+
 /** After delivering for this long, a link lets the event loop turn, so that a backlog starves no tick or watchdog. */
 export const LONGEST_TURN_MS = 1;
 
@@ -9,8 +12,11 @@ export const LONGEST_TURN_MS = 1;
 export interface Link {
   /** Takes a copy at once and never waits. Throws ERR_INVALID_MESSAGE for a value that cannot cross. */
   send(message: unknown[], transferList?: TransferList): void;
-  /** Starts delivery. A link does not keep its thread alive. */
-  listen(receive: (message: unknown[]) => void): void;
+  /**
+   * Starts delivery. A link does not keep its thread alive. A message that was sent and yet cannot be read here, as one
+   * that is nested too deep for this thread's stack, goes to `unreadable`.
+   */
+  listen(receive: (message: unknown[]) => void, unreadable: Unreadable): void;
   /** Resolves when what was sent would outlast this thread, where that takes time. */
   flushed?(): Promise<void>;
   /** Delivers what has already arrived, so that a dead peer's last words count, and then nothing more. */

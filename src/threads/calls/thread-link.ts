@@ -2,7 +2,8 @@
  * A link between two threads: a channel each way, and a port for what a channel cannot carry.
  *
  * A message that takes the port leaves a marker in its place in the channel, so the two routes keep one order. The port
- * is only ever read on a marker. While markers wait for room, later messages take the port too.
+ * is only ever read on a marker. While markers wait for room, later messages take the port too. On the port,
+ * each is followed by its head, which can be read even when the message cannot.
  */
 import { setImmediate } from 'node:timers';
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
@@ -15,7 +16,7 @@ import { Spinner } from '../../memory/waiting/spinner.js';
 import { attach } from '../../sync/attach.js';
 import { Channel } from '../../sync/channels/channel.js';
 import { packValue, unpackValue } from '../parcel.js';
-import { type Link, LONGEST_TURN_MS, type TransferList } from './link.js';
+import { type Link, LONGEST_TURN_MS, type TransferList, type Unreadable } from './link.js';
 
 const MARKER = 0;
 const CHANNEL_OPTIONS = { capacity: 256, senders: 1, receivers: 1, maxMessageBytes: 16_384 };
@@ -48,6 +49,7 @@ export class ThreadLink implements Link {
   readonly #limits = inBackground(this.#closing.signal);
   #markersOwed = 0;
   #receive: (message: unknown[]) => void = () => {};
+  #unreadable: Unreadable = () => {};
 
   constructor(end: LinkEnd) {
     this.#outgoing = attach(end.outgoing);
@@ -64,12 +66,14 @@ export class ThreadLink implements Link {
     } catch (cause) {
       throw cannotCross(cause);
     }
+    this.#port.postMessage(message.slice(0, 2));
     if (this.#markersOwed === 0 && this.#outgoing.trySend(MARKER)) return;
     if (this.#markersOwed++ === 0) this.#untilClosed(this.#payMarkers());
   }
 
-  listen(receive: (message: unknown[]) => void): void {
+  listen(receive: (message: unknown[]) => void, unreadable: Unreadable): void {
     this.#receive = receive;
+    this.#unreadable = unreadable;
     this.#untilClosed(this.#pump());
   }
 
@@ -125,9 +129,18 @@ export class ThreadLink implements Link {
   }
 
   #deliverFromPort(): boolean {
-    const posted = receiveMessageOnPort(this.#port);
-    if (posted) this.#receive(unpackValue(posted.message) as unknown[]);
-    return posted !== undefined;
+    let message: unknown[] | Error | undefined;
+    try {
+      const posted = receiveMessageOnPort(this.#port);
+      message = posted && (unpackValue(posted.message) as unknown[]);
+    } catch (cause) {
+      message = cannotCross(cause);
+    }
+    const head = receiveMessageOnPort(this.#port);
+    if (head === undefined) return false;
+    if (message instanceof Error) this.#unreadable(head.message, message);
+    else this.#receive(message!);
+    return true;
   }
 
   #untilClosed(loop: Promise<void>): void {
@@ -154,8 +167,15 @@ export function copyToSend<Value>(
 
 function cannotCross(cause: unknown): PolyrhythmError {
   if (cause instanceof PolyrhythmError) return cause;
-  const advice = 'Send plain data and shared objects, and name each port in `transferList`.';
-  return new PolyrhythmError('ERR_INVALID_MESSAGE', `The value cannot be sent: ${messageOf(cause)} ${advice}`, {
-    cause,
-  });
+  const advice =
+    cause instanceof RangeError
+      ? 'Flatten it.'
+      : 'Send plain data and shared objects, and name each port in `transferList`.';
+  return new PolyrhythmError(
+    'ERR_INVALID_MESSAGE',
+    `The value cannot be sent: ${messageOf(cause).replace(/\.$/, '')}. ${advice}`,
+    {
+      cause,
+    },
+  );
 }
