@@ -91,7 +91,7 @@ export class Schedule implements AsyncDisposable {
   async start(): Promise<void> {
     const { watch, reloadOnSignal } = this.#options;
     const onSignals = checkStopOnSignals(this.#options.stopOnSignals);
-    if (onSignals) this.#undo.push(stopOnSignals(onSignals, (limits) => this.stop(limits)));
+    if (onSignals) this.#undo.push(stopOnSignals(onSignals, (limits) => this.stop(limits), this.scheduler));
     if (reloadOnSignal) {
       process.on('SIGHUP', this.#reloadAndTell);
       this.#undo.push(() => process.off('SIGHUP', this.#reloadAndTell));

@@ -69,7 +69,7 @@ export class Scheduler<Context = undefined> extends ThreadScheduler<Context, Sch
     this.#membership = membership;
     this.#family = new Family(this.#asHead(), this.ownMinPeriodMs, seat);
     this.#work = new SchedulerScope(this, this.engine.settings.priorityLevels, usualPriority(this.engine.settings));
-    this.#forgetSignals = onSignals && stopOnSignals(onSignals, this);
+    this.#forgetSignals = onSignals && stopOnSignals(onSignals, (limits) => this.stop(limits), this);
   }
 
   /** Those that have not ended for good, oldest first. */

@@ -28,14 +28,18 @@ export function checkStopOnSignals(option: boolean | StopOnSignalsOptions = fals
 }
 
 /** Returns the function that undoes it. */
-export function stopOnSignals({ before, timeout }: StopOnSignalsOptions, tree: Tree): () => void {
+export function stopOnSignals(
+  { before, timeout }: StopOnSignalsOptions,
+  stop: (options: StopOptions) => Promise<void>,
+  tree?: { expectStop(): void },
+): () => void {
   const timeoutMs = stopTimeoutMs({ timeout });
   const respond: Responder = async (signal) => {
     // Its processes may have had the signal too, and must outlast `before`.
-    tree.expectStop();
+    tree?.expectStop();
     const isDone = await endsWithin(Promise.resolve(signal).then(before), timeoutMs).catch(complain);
     if (isDone === false) complain('stopOnSignals.before outlasted its timeout.');
-    await tree.stop({ timeout }).catch(complain);
+    await stop({ timeout }).catch(complain);
     return timeoutMs;
   };
   if (responders.size === 0) for (const signal of SIGNALS) process.on(signal, onFirstSignal);
