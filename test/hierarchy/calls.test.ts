@@ -78,6 +78,11 @@ describe.each(ISOLATIONS)('calls to a child in a %s', (isolation) => {
     await expect(child.call('echo', { list: [() => {}] })).rejects.toEqual(
       errorWith('ERR_INVALID_MESSAGE', 'The argument cannot be sent: value.list[0] is a function'),
     );
+    if (isolation === 'process') {
+      await expect(child.call('echo', { link: new URL('file:///') })).rejects.toEqual(
+        errorWith('ERR_INVALID_MESSAGE', 'The argument cannot be sent: value.link is an instance of URL'),
+      );
+    }
     await expect(inside(child, () => ({ later() {} }))).rejects.toEqual(
       errorWith('ERR_INVALID_MESSAGE', 'The result cannot be sent: value.later is a function'),
     );
@@ -158,8 +163,8 @@ test('shared objects, shared buffers and ports reach a thread alive, in data, ar
 });
 
 test('a small Buffer in a transfer list never harms the buffers that share its memory', async () => {
-  const child = await spawnPuppet(newRoot());
   const [small, neighbour] = [Buffer.from('small'), Buffer.from('neighbour')];
+  const child = await spawnPuppet(newRoot(), { data: { small }, transferList: [small.buffer] });
   expect(await child.call('echo', small, { transferList: [small.buffer] })).toEqual(Buffer.from('small'));
   expect(neighbour.toString()).toBe('neighbour');
 });

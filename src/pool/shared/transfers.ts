@@ -1,6 +1,8 @@
 /** Values that move to another thread, and are not copied. */
-import workerThreads, { type Transferable } from 'node:worker_threads';
+import type { Transferable } from 'node:worker_threads';
 import { messageOf, PolyrhythmError } from '../../base/errors.js';
+
+export { safeToTransfer } from '../../threads/transfers.js';
 
 const TRANSFERABLE = Symbol.for('Piscina.transferable');
 const VALUE = Symbol.for('Piscina.valueOf');
@@ -10,11 +12,6 @@ interface Moved {
   readonly [VALUE]: unknown;
 }
 
-/** Node 20 lacks it, and there a transfer list passes over such buffers by itself. */
-const { isMarkedAsUntransferable = () => false } = workerThreads as {
-  isMarkedAsUntransferable?: (item: unknown) => boolean;
-};
-
 /** Whether it comes from `move()` of any copy of piscina. Each copy has a mark of its own, so this goes by name. */
 export function isMoved(value: unknown): value is Moved {
   if (typeof value !== 'object' || value === null || !(TRANSFERABLE in value)) return false;
@@ -23,16 +20,6 @@ export function isMoved(value: unknown): value is Moved {
 
 export function openMoved(moved: Moved): [value: unknown, transfers: Transferable[]] {
   return [moved[VALUE], [moved[TRANSFERABLE]].flat()];
-}
-
-/** Leaves out, so that it is copied, whatever shares its memory with others: a small Buffer, or a part of a buffer. */
-export function safeToTransfer(items: readonly unknown[]): Transferable[] {
-  const whole = items.flatMap((item) => {
-    if (!ArrayBuffer.isView(item)) return [item];
-    return item.byteLength === item.buffer.byteLength ? [item.buffer] : [];
-  });
-  const canMove = (item: unknown): boolean => !(item instanceof SharedArrayBuffer || isMarkedAsUntransferable(item));
-  return [...new Set(whole.filter(canMove))] as Transferable[];
 }
 
 /** `what` names the value that a structured clone has refused. */

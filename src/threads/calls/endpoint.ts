@@ -1,6 +1,5 @@
 import { PolyrhythmError } from '../../base/errors.js';
 import { isThenable } from '../../schedule/running/reports.js';
-import { packValue } from '../parcel.js';
 import { packError, unpackError } from '../portable-error.js';
 import type { Link, TransferList } from './link.js';
 
@@ -76,7 +75,7 @@ export class Endpoint<Remote extends Protocol<Remote>> {
       this.#link.send(message, transferList);
     } catch (error) {
       // Gives the path from the user's own value, instead of from the message around it.
-      for (const value of values) packValue(value, () => undefined, what);
+      for (const value of values) this.#link.check(value, what);
       throw error;
     }
   }

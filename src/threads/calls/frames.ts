@@ -27,13 +27,13 @@ export const NOTHING_SHARED: ByReference = {
   fromToken: () => undefined,
 };
 
-export function toFrame(value: unknown, byReference = NOTHING_SHARED): Uint8Array {
+export function toFrame(value: unknown, byReference = NOTHING_SHARED, what = 'The value'): Uint8Array {
   // Taken away while in use, since a getter in the value may send too.
   const small = scratch ?? new Region(new ArrayBuffer(SCRATCH_BYTES));
   scratch = undefined;
   for (let region = small; ; region = new Region(new ArrayBuffer(region.bytes.length * 4))) {
     const end = encode(value, region, HEAD_BYTES, region.bytes.length, byReference);
-    if (end === Failure.Refused) throw refusalError('The value');
+    if (end === Failure.Refused) throw refusalError(what);
     if (end === Failure.NoRoom && region.bytes.length >= MOST_FRAME_BYTES) throw tooLarge();
     if (end === Failure.NoRoom) continue;
     region.view.setUint32(0, end, true);

@@ -12,6 +12,8 @@ export const LONGEST_TURN_MS = 1;
 export interface Link {
   /** Takes a copy at once and never waits. Throws ERR_INVALID_MESSAGE for a value that cannot cross. */
   send(message: unknown[], transferList?: TransferList): void;
+  /** Throws if it can tell where in this value the thing lies that cannot cross. `what` names the value. */
+  check(value: unknown, what: string): void;
   /**
    * Starts delivery. A link does not keep its thread alive. A message that was sent and yet cannot be read here, as one
    * that is nested too deep for this thread's stack, goes to `unreadable`.

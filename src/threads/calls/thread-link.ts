@@ -16,6 +16,7 @@ import { Spinner } from '../../memory/waiting/spinner.js';
 import { attach } from '../../sync/attach.js';
 import { Channel } from '../../sync/channels/channel.js';
 import { packValue, unpackValue } from '../parcel.js';
+import { safeToTransfer } from '../transfers.js';
 import { type Link, LONGEST_TURN_MS, type TransferList, type Unreadable } from './link.js';
 
 const MARKER = 0;
@@ -62,13 +63,17 @@ export class ThreadLink implements Link {
   send(message: unknown[], transferList?: TransferList): void {
     if (this.#markersOwed === 0 && !transferList?.length && this.#trySendShared(message)) return;
     try {
-      this.#port.postMessage(packValue(message), transferList);
+      this.#port.postMessage(packValue(message), transferList && safeToTransfer(transferList));
     } catch (cause) {
       throw cannotCross(cause);
     }
     this.#port.postMessage(message.slice(0, 2));
     if (this.#markersOwed === 0 && this.#outgoing.trySend(MARKER)) return;
     if (this.#markersOwed++ === 0) this.#untilClosed(this.#payMarkers());
+  }
+
+  check(value: unknown, what: string): void {
+    packValue(value, () => undefined, what);
   }
 
   listen(receive: (message: unknown[]) => void, unreadable: Unreadable): void {
@@ -155,10 +160,10 @@ export function copyToSend<Value>(
   value: Value,
   transferList: TransferList | undefined,
   what?: string,
-): [Value, TransferList | undefined] {
+): [Value, TransferList] {
   try {
-    const transfer = [...(transferList ?? [])];
-    const [packed, moved] = structuredClone([packValue(value, undefined, what), transferList] as const, { transfer });
+    const transfer = safeToTransfer(transferList ?? []);
+    const [packed, moved] = structuredClone([packValue(value, undefined, what), transfer] as const, { transfer });
     return [unpackValue(packed) as Value, moved];
   } catch (cause) {
     throw cannotCross(cause);

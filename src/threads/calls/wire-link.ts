@@ -36,6 +36,10 @@ export class WireLink implements Link {
     this.#wire.write(toFrame(message));
   }
 
+  check(value: unknown, what: string): void {
+    toFrame(value, undefined, what);
+  }
+
   listen(receive: (message: unknown[]) => void): void {
     const splitter = new FrameSplitter();
     this.#receive = receive;
