@@ -1,4 +1,4 @@
-import { realpathSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
@@ -7,7 +7,10 @@ import { hasTsx, isTypeScript, prepareTypeScript, sourceIfNotCompiled } from './
 
 export type Exports = Record<string, unknown>;
 
-/** The exports of an ES module or a CommonJS one, alike. `url` comes from `toModuleUrl`. */
+const NO_SUCH_FILE =
+  "there is no such file. A relative path starts from the working directory, so prefer new URL('./job.js', import.meta.url).";
+
+/** The exports of an ES module or a CommonJS one, alike. `given` comes from `toModuleUrl`. */
 export async function loadModule(given: string): Promise<Exports> {
   const url = sourceIfNotCompiled(given);
   const path = fileURLToPath(url);
@@ -21,7 +24,7 @@ export async function loadModule(given: string): Promise<Exports> {
     const commonJs = require.cache[realpathSync(path)];
     return commonJs && !types.isModuleNamespaceObject(commonJs.exports) ? fromCommonJs(commonJs.exports) : namespace;
   } catch (cause) {
-    const message = `Cannot load ${path}: ${messageOf(cause)}${adviceFor(path, cause)}`;
+    const message = `Cannot load ${path}: ${existsSync(path) ? messageOf(cause) + adviceFor(path, cause) : NO_SUCH_FILE}`;
     throw new PolyrhythmError('ERR_MODULE_LOAD', message, { cause });
   }
 }

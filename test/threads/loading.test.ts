@@ -95,7 +95,7 @@ describe.concurrent('a thread loads', () => {
 
 describe.concurrent('a module that cannot load gives its name and the real error', () => {
   it.each([
-    ['absent.js', 'ERR_MODULE_NOT_FOUND', 'Cannot find'],
+    ['absent.js', 'ERR_MODULE_NOT_FOUND', 'no such file. A relative path starts from the working directory'],
     ['missing-import.js', 'ERR_MODULE_NOT_FOUND', 'nowhere.js'],
     ['syntax.js', 'SyntaxError', 'Unexpected token'],
     ['throws.cjs', 'RangeError', 'at start'],
