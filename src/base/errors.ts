@@ -30,9 +30,19 @@ export function show(value: unknown): string {
       return 'a function';
     case 'object':
       if (value === null) return 'null';
-      return Array.isArray(value) ? 'an array' : 'an object';
+      return Array.isArray(value) ? 'an array' : kindOf(value);
     default:
       return String(value);
+  }
+}
+
+/** Names a built-in class, since a Date or an AbortController in the wrong place is a common slip. */
+function kindOf(value: object): string {
+  try {
+    const tag = /^\[object (\w{1,40})\]$/.exec(Object.prototype.toString.call(value))![1];
+    return tag === 'Object' ? 'an object' : `${/^[AEIO]/.test(tag) ? 'an' : 'a'} ${tag}`;
+  } catch {
+    return 'an object';
   }
 }
 

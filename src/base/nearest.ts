@@ -1,5 +1,20 @@
+import { show } from './errors.js';
+
 /** Longer words are cut, so that a huge one cannot make a suggestion slow. */
 const LONGEST_COMPARED = 64;
+const MOST_LISTED = 30;
+
+/** Suggests the nearest of one or more names, and lists them all if it is too far from `word` to be a slip. */
+export function suggest(word: string, known: readonly string[]): string {
+  const best = nearest(word, known)!;
+  const question = `Did you mean ${show(best)}?`;
+  const isSlip = editDistance(word.slice(0, LONGEST_COMPARED), best) <= Math.max(best.length / 3, 1);
+  return isSlip || known.length === 1 ? question : `${question} ${listChoices(known)}`;
+}
+
+export function listChoices(known: readonly string[]): string {
+  return `The choices are ${known.slice(0, MOST_LISTED).map(show).join(', ')}${known.length > MOST_LISTED ? ' and more' : ''}.`;
+}
 
 /** The known name that takes the fewest edits to reach from `word`, ignoring case. */
 export function nearest(word: string, known: Iterable<string>): string | undefined {

@@ -1,5 +1,5 @@
 import { PolyrhythmError, show } from './errors.js';
-import { nearest } from './nearest.js';
+import { listChoices, suggest } from './nearest.js';
 
 /** `what` names the option, `expected` completes "must be …". */
 export function invalidOption(what: string, value: unknown, expected: string): PolyrhythmError {
@@ -15,13 +15,24 @@ export function invalidArgument(what: string, value: unknown, expected: string):
 export function checkOptions(owner: string, options: unknown, known: readonly string[]): void {
   if (options === undefined) return;
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw invalidOption(`The options of ${owner}`, options, 'an object');
+    throw notOptions(owner, options, known);
   }
   for (const key in options) {
     if (known.includes(key)) continue;
-    const hint = known.length > 0 ? `Did you mean ${show(nearest(key, known))}?` : 'It takes none.';
-    throw new PolyrhythmError('ERR_INVALID_OPTION', `${owner} has no option ${show(key)}. ${hint}`);
+    throw unknownOption(owner, options, key, known);
   }
+}
+
+export function notOptions(owner: string, given: unknown, known: readonly string[]): PolyrhythmError {
+  const message = `The options of ${owner} must be an object, but is ${show(given)}. ${known.length > 0 ? listChoices(known) : 'It takes none.'}`;
+  return new PolyrhythmError('ERR_INVALID_OPTION', message);
+}
+
+function unknownOption(owner: string, options: object, key: string, known: readonly string[]): PolyrhythmError {
+  // Such as a URL or a signal in the place of the options: its members are no mistyped names.
+  if (Symbol.toStringTag in options) return notOptions(owner, options, known);
+  const hint = known.length > 0 ? suggest(key, known) : 'It takes none.';
+  return new PolyrhythmError('ERR_INVALID_OPTION', `${owner} has no option ${show(key)}. ${hint}`);
 }
 
 export function oneOf<const Choice extends string>(what: string, value: unknown, choices: readonly Choice[]): Choice {

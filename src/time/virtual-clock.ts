@@ -1,4 +1,4 @@
-import { checkOptions, invalidArgument, invalidOption } from '../base/options.js';
+import { checkOptions, invalidArgument, invalidOption, notOptions } from '../base/options.js';
 import type { Clock, Sleeper } from './clock.js';
 import { toMs, type Duration } from './duration.js';
 
@@ -28,6 +28,7 @@ export class VirtualClock implements Clock {
   readonly #jumpListeners = new Set<() => void>();
 
   constructor(options?: VirtualClockOptions) {
+    if (options instanceof Date) throw notOptions('new VirtualClock()', options, ['wall']);
     checkOptions('new VirtualClock()', options, ['wall']);
     this.#wallAtZero = toEpochMs('wall', options?.wall ?? Date.now(), invalidOption);
   }

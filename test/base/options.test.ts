@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { checkOptions, oneOf, optionalSignal, wholeNumber } from '../../src/base/options.js';
+import { VirtualClock } from '../../src/time/virtual-clock.js';
 import { errorWith } from '../support/errors.js';
 
 test.each([
@@ -14,9 +15,12 @@ test.each([
 
 test.each([
   [() => checkOptions('every()', 5, []), 'must be an object, but is 5'],
+  [() => checkOptions('every()', { size: 1 }, ['capacity', 'type']), '"type"? The choices are "capacity", "type".'],
+  [() => checkOptions('new Pool()', new URL('file:///a'), ['filename']), 'but is a URL. The choices are "filename".'],
+  [() => new VirtualClock(new Date()), 'but is a Date. The choices are "wall".'],
   [() => oneOf('tier', 'fast', ['efficiency', 'precision']), 'one of "efficiency", "precision", but is "fast"'],
   [() => wholeNumber('times', 1.5, 1), 'times must be a whole number of at least 1, but is 1.5'],
-  [() => optionalSignal('signal', new AbortController()), 'must be an AbortSignal'],
+  [() => optionalSignal('signal', new AbortController()), 'must be an AbortSignal, but is an AbortController'],
 ])('a bad value is refused with what was expected (%#)', (check, message) => {
   expect(check).toThrow(errorWith('ERR_INVALID_OPTION', message));
 });

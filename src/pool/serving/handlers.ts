@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { messageOf, PolyrhythmError, show } from '../../base/errors.js';
-import { nearest } from '../../base/nearest.js';
+import { suggest } from '../../base/nearest.js';
 import { type Exports, loadModule } from '../../threads/load-module.js';
 import type { EnterContext } from '../context-carrier.js';
 import type { Address } from '../shared/letters.js';
@@ -56,6 +56,6 @@ function withExtension(url: string): string {
 
 function noSuchExport(url: string, name: string, exports: Exports): PolyrhythmError {
   const functions = Object.keys(exports).filter((key) => typeof exports[key] === 'function');
-  const hint = functions.length > 0 ? `Did you mean ${show(nearest(name, functions))}?` : 'It exports none at all.';
+  const hint = functions.length > 0 ? suggest(name, functions) : 'It exports none at all.';
   return new PolyrhythmError('ERR_NO_SUCH_EXPORT', `${fileURLToPath(url)} has no function ${show(name)}. ${hint}`);
 }
