@@ -51,3 +51,12 @@ test('the build has the public API of the committed report', async () => {
   lines.push('', ...declarationsBehind(ENTRIES.flatMap(exportsOf)), '');
   await expect(lines.join('\n')).toMatchFileSnapshot(join(projectRoot, 'api-report.txt'));
 });
+
+test.each(ENTRIES)('the types of $name promise exactly the values that it exports', async (entry) => {
+  const source = program.getSourceFile(entry.types);
+  const namespace = checker.getTypeOfSymbolAtLocation(checker.getSymbolAtLocation(source), source);
+  const promised = namespace
+    .getProperties()
+    .filter(({ declarations }) => !declarations.some(ts.isTypeOnlyExportDeclaration));
+  expect(promised.map(({ name }) => name).sort()).toEqual(Object.keys(await import(entry.name)).sort());
+});
