@@ -4,7 +4,7 @@ import { parseConnection, type FleetConnection } from './redis/connection.js';
 import { checkName } from './tasks/task-options.js';
 import type { FleetTask } from './tasks/task.js';
 
-export interface FleetOptions<Context = undefined> {
+export interface FleetOptions<Context = unknown> {
   /** The nodes that give the same name and the same Redis are one fleet. */
   name: string;
   /** A `redis://` or `rediss://` URL, or options. By default, the URL in `POLYRHYTHM_REDIS_URL` or `REDIS_URL`. */

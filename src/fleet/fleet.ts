@@ -24,7 +24,7 @@ const MOST_TASKS = 100_000;
  * One node of a set of processes that share their tasks through Redis, so that each tick runs on one of them.
  * It connects at the first call that needs Redis, and from then keeps the process alive until it is closed.
  */
-export class Fleet<Context = undefined> extends Emitter<FleetEvents> {
+export class Fleet<Context = unknown> extends Emitter<FleetEvents> {
   readonly #settings: Settings;
   readonly #peers: Peers;
   readonly #members = new Map<string, Member>();

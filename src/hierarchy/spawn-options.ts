@@ -21,6 +21,11 @@ export type Isolation = 'thread' | 'process';
 
 type SchedulerDataOptions = Pick<SchedulerOptions, (typeof SCHEDULER_DATA_OPTIONS)[number]>;
 
+/** What the `setup` of a module takes as its second argument. */
+export type SetupData<Module> = Module extends { default: (scheduler: never, data: infer Data) => unknown }
+  ? Data
+  : unknown;
+
 /** `signal` and `timeout` bound the start: when either ends the wait, the child is killed. */
 export interface SpawnOptions<Data = unknown> extends SchedulerDataOptions, CallOptions {
   /** By default, the name of the module's file. */
@@ -32,8 +37,8 @@ export interface SpawnOptions<Data = unknown> extends SchedulerDataOptions, Call
   /** The second argument of the child's callbacks, cloned as `data` is. */
   context?: unknown;
   negotiation?: NegotiationPolicy;
-  /** By default a child that fails stays down. */
-  restart?: RestartOptions;
+  /** By default a child that fails stays down. `true` takes the defaults of each field. */
+  restart?: boolean | RestartOptions;
   /** A child whose event loop has not turned for this long is killed, and has failed. */
   watchdog?: Duration;
   /** Functions that the child may call on this thread. */

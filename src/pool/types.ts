@@ -8,7 +8,7 @@ export interface PoolOptions {
   name?: string | null;
   /** Names the pool in errors and metrics. By default, the worker file's name. */
   label?: string;
-  /** Half of `maxThreads` by default, and at least 1. */
+  /** By default half the cores or half of `maxThreads`, whichever is less, and at least 1. */
   minThreads?: number;
   /** By default, the cores that the process may use. */
   maxThreads?: number;
@@ -46,9 +46,9 @@ export interface PoolOptions {
 
 export interface JobOptions {
   /** Rejects the job at once with the signal's reason, and asks it to stop if it is running. */
-  signal?: AbortSignal | null;
+  signal?: AbortSignal | null | undefined;
   /** The longest that the job may run. Its wait in the queue does not count. */
-  timeout?: Duration;
+  timeout?: Duration | undefined;
   /** Lower runs first. 2 by default. */
   priority?: number;
   /**
@@ -88,7 +88,7 @@ export interface CloseOptions {
 
 export interface PoolEvents {
   /** A fault that has rejected no job, such as an uncaught error on an idle thread. */
-  error: [error: unknown];
+  error: [error: Error];
   /** What a thread has sent through `parentPort`. */
   message: [message: unknown];
   /** There is now a job for every place on the threads. */

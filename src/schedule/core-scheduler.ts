@@ -2,6 +2,7 @@ import { checkOptions, invalidArgument, invalidOption } from '../base/options.js
 import type { Clock, Sleeper } from '../time/clock.js';
 import { toMs, type Duration } from '../time/duration.js';
 import { toEpochMs } from '../time/virtual-clock.js';
+import type { WaitOptions } from '../time/wait-options.js';
 import { readBoard } from './board.js';
 import { Emitter, type EventMap } from './emitter.js';
 import { Engine } from './engine.js';
@@ -16,13 +17,13 @@ import { checkPeriod } from './tasks/rules.js';
 import { EVERY_OPTIONS, ONCE_OPTIONS } from './tasks/task-options.js';
 import type { OnceOptions, TaskCallback, TaskOptions } from './tasks/task-options.js';
 import type { Task } from './tasks/task.js';
-import { drain, stop, type DrainOptions } from './waits.js';
+import { drain, stop } from './waits.js';
 
 const BARE_HOST: Host = { clock: typeof performance === 'undefined' ? undefined : { now: () => performance.now() } };
 
 /** Runs tasks inside their windows, on any JavaScript engine. With no sleeper, nothing runs until you call `poll()`. */
 export class CoreScheduler<
-  Context = undefined,
+  Context = unknown,
   Events extends TaskEvents & EventMap<Events> = TaskEvents,
 > extends Emitter<Events> {
   readonly #engine: Engine;
@@ -93,8 +94,8 @@ export class CoreScheduler<
     return buildStats(settings.name, settings.minPeriodMs, readBoard(cells.buffer, cells.byteOffset, clock.now()), []);
   }
 
-  /** Resolves when no task is left. A wait that is aborted or times out cancels nothing. */
-  drain(options?: DrainOptions): Promise<void> {
+  /** Resolves when no task is left. `timeout` is on its clock. A wait that is given up cancels nothing. */
+  drain(options?: WaitOptions): Promise<void> {
     return drain(this.#engine, options);
   }
 

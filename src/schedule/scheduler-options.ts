@@ -2,12 +2,12 @@ import { checkOptions, flag, invalidOption, oneOf, text, wholeNumber } from '../
 import type { Clock, Sleeper } from '../time/clock.js';
 import { formatMs, toLimitMs, toMs, type Duration } from '../time/duration.js';
 import { MOST_TASKS } from './table/task-table.js';
-import { parseWindow, type Window, type WindowRequest } from './tasks/window.js';
+import { parseWindow, type TaskWindow, type WindowRequest } from './tasks/window.js';
 
 /** `'efficiency'` wakes as seldom as the windows allow. `'precision'` spends some CPU to wake within microseconds. */
 export type Tier = 'efficiency' | 'precision';
 
-export interface SchedulerOptions<Context = undefined> {
+export interface SchedulerOptions<Context = unknown> {
   /** `'root'` by default. */
   name?: string;
   tier?: Tier;
@@ -15,7 +15,7 @@ export interface SchedulerOptions<Context = undefined> {
   minPeriod?: Duration;
   maxPeriod?: Duration;
   /** The default for its tasks. It shrinks to fit a short period. */
-  window?: Window;
+  window?: TaskWindow;
   /** The second argument of every callback. */
   context?: Context;
   clock?: Clock;

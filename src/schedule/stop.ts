@@ -3,7 +3,7 @@ import { toLimitMs, type Duration } from '../time/duration.js';
 
 export interface StopOptions {
   /** How long to wait for running work. 5 s by default. */
-  timeout?: Duration;
+  timeout?: Duration | undefined;
 }
 
 const DEFAULT_TIMEOUT_MS = 5000;

@@ -1,13 +1,8 @@
 import { PolyrhythmError, show } from '../base/errors.js';
 import { checkOptions, optionalSignal } from '../base/options.js';
-import { formatMs, toLimitMs, type Duration } from '../time/duration.js';
+import { formatMs, toLimitMs } from '../time/duration.js';
+import type { WaitOptions } from '../time/wait-options.js';
 import type { Engine } from './engine.js';
-
-export interface DrainOptions {
-  signal?: AbortSignal;
-  /** On the scheduler's clock. */
-  timeout?: Duration;
-}
 
 export interface Cancellable {
   cancel(): void;
@@ -30,7 +25,7 @@ export function setAlarm({ alarms, driver }: Engine, at: number, fire: () => voi
   };
 }
 
-export async function drain(engine: Engine, options: DrainOptions | undefined): Promise<void> {
+export async function drain(engine: Engine, options: WaitOptions | undefined): Promise<void> {
   checkOptions('drain()', options, ['signal', 'timeout']);
   const signal = optionalSignal('signal', options?.signal);
   const timeoutMs = toLimitMs('timeout', options?.timeout);

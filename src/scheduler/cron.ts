@@ -5,7 +5,7 @@ import { invalidArgument, invalidOption, text } from '../base/options.js';
 import type { When } from '../schedule/tasks/add.js';
 import { REPEAT_OPTIONS, type RepeatOptions } from '../schedule/tasks/task-options.js';
 
-export interface CronOptions<Context = undefined> extends RepeatOptions<Context> {
+export interface CronOptions<Context = unknown> extends RepeatOptions<Context> {
   /** An IANA name, such as `'Europe/Oslo'`. By default, the process's own. */
   timeZone?: string;
 }

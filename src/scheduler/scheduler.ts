@@ -9,7 +9,7 @@ import type { Parent } from '../hierarchy/inside/parent.js';
 import type { PeriodAnswer } from '../hierarchy/negotiation/ledger.js';
 import { publishNegotiation } from '../hierarchy/negotiation/probe.js';
 import type { GroupPlace } from '../hierarchy/protocol.js';
-import type { SpawnOptions } from '../hierarchy/spawn-options.js';
+import type { SetupData, SpawnOptions } from '../hierarchy/spawn-options.js';
 import { stopTimedOut } from '../hierarchy/supervision/outcomes.js';
 import { withChildren } from '../hierarchy/tree/stats.js';
 import type { TaskEvents } from '../schedule/events.js';
@@ -26,7 +26,7 @@ import { endsWithin } from '../time/ends-within.js';
 import { checkStopOnSignals, stopOnSignals, type StopOnSignalsOptions } from './stop-on-signals.js';
 import { ThreadScheduler } from './thread-scheduler.js';
 
-export interface RootOptions<Context = undefined> extends SchedulerOptions<Context> {
+export interface RootOptions<Context = unknown> extends SchedulerOptions<Context> {
   /** Stops the tree on SIGINT or SIGTERM, and exits at once on a second signal. */
   stopOnSignals?: boolean | StopOnSignalsOptions;
 }
@@ -37,14 +37,14 @@ export interface SchedulerEvents extends TaskEvents {
 }
 
 /** The first argument of a child's `setup`. `Exposed` is the type of the `expose` option that it was spawned with. */
-export type ChildScheduler<Context = undefined, Exposed = UntypedFunctions> = Omit<Scheduler<Context>, 'parent'> & {
+export interface ChildScheduler<Context = unknown, Exposed = UntypedFunctions> extends Scheduler<Context> {
   readonly parent: Parent<Exposed>;
-};
+}
 
 const ROOT_OPTIONS = [...SCHEDULER_OPTIONS, 'stopOnSignals'];
 
 /** Runs tasks on this thread, and children on threads or in processes of their own. */
-export class Scheduler<Context = undefined> extends ThreadScheduler<Context, SchedulerEvents> {
+export class Scheduler<Context = unknown> extends ThreadScheduler<Context, SchedulerEvents> {
   /** In a child, its parent. */
   readonly parent: Parent | undefined;
   /** In a child of a group, which one it is. */
@@ -87,8 +87,11 @@ export class Scheduler<Context = undefined> extends ThreadScheduler<Context, Sch
     return this.#work.post(callback, options);
   }
 
-  /** Starts a child, and resolves once its `setup` has. `Module` is the type of its module, for `call`. */
-  async spawn<Module = UntypedFunctions>(module: string | URL, options: SpawnOptions = {}): Promise<Child<Module>> {
+  /** Starts a child, and resolves once its `setup` has. `Module` is the type of its module, for `data` and `call`. */
+  async spawn<Module = UntypedFunctions>(
+    module: string | URL,
+    options: SpawnOptions<SetupData<Module>> = {},
+  ): Promise<Child<Module>> {
     this.#checkRunning('spawn()');
     return (await this.#family.spawn(module, options)) as Child<Module>;
   }
@@ -96,7 +99,7 @@ export class Scheduler<Context = undefined> extends ThreadScheduler<Context, Sch
   /** Starts one child for each core. If one fails to start, none is left running. */
   async spawnGroup<Module = UntypedFunctions>(
     module: string | URL,
-    options: SpawnGroupOptions = {},
+    options: SpawnGroupOptions<SetupData<Module>> = {},
   ): Promise<ChildGroup<Module>> {
     this.#checkRunning('spawnGroup()');
     return (await spawnGroup(this.#family, module, options)) as ChildGroup<Module>;

@@ -16,7 +16,7 @@ import { nodeHost, realClock } from './node-host.js';
 
 /** The scheduler of one Node thread: the real clock, both tiers, cron, and callbacks in their async context. */
 export class ThreadScheduler<
-  Context = undefined,
+  Context = unknown,
   Events extends TaskEvents & EventMap<Events> = TaskEvents,
 > extends CoreScheduler<Context, Events> {
   constructor(options?: SchedulerOptions<Context>);

@@ -1,4 +1,4 @@
-export { Job, type JobCallback, type JobContext, type JobOptions, type JobState } from './job.js';
+export type { Job, JobCallback, JobContext, JobOptions, JobState } from './job.js';
 export type { ChildScopeOptions, ScopeOptions } from './scope-options.js';
 export { Scope } from './scope.js';
 export { Pacer, type PacerOptions } from './time/pacer.js';

@@ -15,9 +15,9 @@ export interface ChildScopeOptions {
   /** Shown in errors. */
   name?: string;
   /** Cancels the scope when it aborts. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Takes each failure of a job, a clean-up or a child scope, and the other work goes on. It may be async. */
-  onError?: (error: unknown) => unknown;
+  onError?: (error: Error) => unknown;
 }
 
 export interface ScopeOptions extends ChildScopeOptions {
@@ -50,14 +50,14 @@ function follow(node: ScopeNode, signal: AbortSignal): void {
 }
 
 /** What `onError` itself throws is a failure as in a scope that has none. */
-function handlerFor(node: ScopeNode, onError: (error: unknown) => unknown): (failure: Failure) => void {
+function handlerFor(node: ScopeNode, onError: (error: Error) => unknown): (failure: Failure) => void {
   const context = new AsyncResource('polyrhythm');
   const giveUp = (error: unknown): void => failUnhandled(node, new Failure(error));
   return (failure) => {
     failure.isHandled = true;
     try {
       const frame = { scope: node, owner: undefined };
-      const result = context.runInAsyncScope(runIn, undefined, frame, () => onError(failure.error));
+      const result = context.runInAsyncScope(runIn, undefined, frame, () => onError(failure.error as Error));
       if (!isThenable(result)) return;
       new JobRun(node, () => result.then(undefined, giveUp), node.executor.usualPriority, 'onError').runAtOnce();
     } catch (error) {

@@ -144,3 +144,13 @@ test('a child whose task throws has failed', async () => {
   await inside(child, ({ scheduler }) => void scheduler.after(0, () => JSON.parse('{')));
   expect(await child.exited).toMatchObject({ reason: 'failed', error: { name: 'SyntaxError' } });
 });
+
+test.each([
+  [true, 'stopped', 1],
+  [false, 'failed', 0],
+])('with restart: %s, a child that crashes once ends as %s', async (restart, reason, restarts) => {
+  const child = await spawnPuppet(newRoot(), { restart });
+  await inside(child, crash).catch(() => {});
+  await child.call('echo').then(child.stop.bind(child), () => {});
+  expect([(await child.exited).reason, child.restarts]).toEqual([reason, restarts]);
+});

@@ -78,7 +78,7 @@ describe.each(ISOLATIONS)('the start of a child in a %s', (isolation) => {
 test.each([
   [{ restrat: {} }, 'ERR_INVALID_OPTION', 'Did you mean "restart"'],
   [{ restart: { max: 1.5 } }, 'ERR_INVALID_OPTION', 'restart.max'],
-  [{ restart: true }, 'ERR_INVALID_OPTION', 'restart'],
+  [{ restart: 3 }, 'ERR_INVALID_OPTION', 'restart'],
   [{ watchdog: '5' }, 'ERR_INVALID_DURATION', 'watchdog'],
   [{ watchdog: 0 }, 'ERR_INVALID_OPTION', 'watchdog'],
   [{ tier: 'fast' }, 'ERR_INVALID_OPTION', 'tier'],

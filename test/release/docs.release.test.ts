@@ -1,10 +1,9 @@
-import { existsSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import ts from 'typescript';
 import { expect, test } from 'vitest';
-import { folderWith } from '../support/files.js';
 import { projectRoot } from '../support/program.js';
 import { blocksOf, PAGES, readProjectFile } from './manual.js';
+import { typeErrorsIn } from './type-errors.js';
 
 /** A block that starts with `// name.ts` gets that name, so that the page's other blocks can import it. */
 function filesOf(page, language) {
@@ -12,31 +11,6 @@ function filesOf(page, language) {
     const name = /^\/\/ ([\w.-]+\.[jt]s)\n/.exec(code)?.[1] ?? `line-${line}.${language}`;
     return [`${basename(page, '.md')}/${name}`, code];
   });
-}
-
-function typeErrorsIn(files, options) {
-  const folder = folderWith({ ...files, 'package.json': '{ "type": "module" }' });
-  mkdirSync(join(folder, 'node_modules'));
-  symlinkSync(projectRoot, join(folder, 'node_modules/polyrhythm'));
-  for (const name of readdirSync(join(projectRoot, 'node_modules'))) {
-    symlinkSync(join(projectRoot, 'node_modules', name), join(folder, 'node_modules', name));
-  }
-  const program = ts.createProgram(
-    Object.keys(files).map((name) => join(folder, name)),
-    {
-      module: ts.ModuleKind.NodeNext,
-      target: ts.ScriptTarget.ESNext,
-      moduleDetection: ts.ModuleDetectionKind.Force,
-      typeRoots: [join(projectRoot, 'node_modules/@types')],
-      types: ['node'],
-      lib: ['lib.esnext.d.ts'],
-      skipLibCheck: true,
-      noEmit: true,
-      ...options,
-    },
-  );
-  const host = { getCurrentDirectory: () => folder, getCanonicalFileName: (name) => name, getNewLine: () => '\n' };
-  return ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), host);
 }
 
 test.each([

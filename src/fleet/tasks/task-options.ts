@@ -1,17 +1,17 @@
 import { checkOptions, flag, invalidArgument, oneOf, wholeNumber } from '../../base/options.js';
 import { checkTaskOptions, type OverlapPolicy, type TaskOptions } from '../../schedule/tasks/task-options.js';
-import { fitWindow, parseWindow, windowWithoutPeriod, type Window } from '../../schedule/tasks/window.js';
+import { fitWindow, parseWindow, windowWithoutPeriod, type TaskWindow } from '../../schedule/tasks/window.js';
 import type { Duration } from '../../time/duration.js';
 import { cronSchedule, everySchedule, type Schedule } from '../ticks/schedule.js';
 import type { FleetMiss, FleetTick } from '../ticks/tick.js';
 
 /** It may be async. */
-export type FleetCallback<Context = undefined> = (tick: FleetTick, context: Context) => unknown;
+export type FleetCallback<Context = unknown> = (tick: FleetTick, context: Context) => unknown;
 
 /** The options of both `every()` and `cron()`. They are this node's own: only the schedule is stored. */
-export interface FleetRules<Context = undefined> {
+export interface FleetRules<Context = unknown> {
   /** By default `before: 0`, and `after:` the smaller of 1 s and half the period. */
-  window?: Window;
+  window?: TaskWindow;
   /** What becomes of ticks whose windows closed before a node got to them. `'latest'` by default. */
   missed?: 'latest' | 'skip' | 'burst';
   /** The most ticks that `missed: 'burst'` catches up on, or `overlap: 'queue'` keeps. 100 by default. */
@@ -19,7 +19,7 @@ export interface FleetRules<Context = undefined> {
   /** What becomes of a tick that falls due while a run has not ended on any node. `'skip'` by default. */
   overlap?: OverlapPolicy;
   /** Aborts `tick.signal` when an async run has taken this long. */
-  timeout?: Duration;
+  timeout?: Duration | undefined;
   /** A tick that has been lost with this many nodes is given up, as it may be what kills them. 3 by default. */
   maxAttempts?: number;
   /** Called on one node for each miss. */
@@ -27,19 +27,19 @@ export interface FleetRules<Context = undefined> {
   /** Takes the task's errors in place of the fleet's `'error'` event. */
   onError?: (error: Error, context: Context) => unknown;
   /** Cancels the task on this node. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** If this node has a task of that name, changes it in place. It keeps its counters, and its run goes on. */
   replace?: boolean;
 }
 
-export interface FleetTaskOptions<Context = undefined> extends FleetRules<Context> {
+export interface FleetTaskOptions<Context = unknown> extends FleetRules<Context> {
   /** Ticks fall this long after each whole multiple of the period. */
   phase?: Duration;
   /** Changes nothing: a fleet's ticks are always on the wall clock. */
   align?: 'wall';
 }
 
-export interface FleetCronOptions<Context = undefined> extends FleetRules<Context> {
+export interface FleetCronOptions<Context = unknown> extends FleetRules<Context> {
   /** An IANA name, such as `'Europe/Oslo'`. By default, that of the process. */
   timeZone?: string;
 }

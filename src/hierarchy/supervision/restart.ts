@@ -21,7 +21,8 @@ export class RestartBudget {
   /** Counted apart from the window, which a slow back-off could outlast and so retry a broken module for ever. */
   #restartsSinceRunning = 0;
 
-  constructor(options: RestartOptions = { max: 0 }) {
+  constructor(given: boolean | RestartOptions = false) {
+    const options = typeof given === 'boolean' ? { max: given ? undefined : 0 } : given;
     checkOptions('restart', options, ['max', 'within', 'backoff']);
     const { max = 3, within = '1m', backoff = '100ms' } = options;
     this.#max = max === Infinity ? max : wholeNumber('restart.max', max, 0);

@@ -1,15 +1,8 @@
 import { checkOptions, optionalSignal } from '../../base/options.js';
-import { toLimitMs, type Duration } from '../../time/duration.js';
+import { toLimitMs } from '../../time/duration.js';
+import type { SyncWaitOptions, WaitOptions } from '../../time/wait-options.js';
 
-export interface SyncWaitOptions {
-  /** After this long the wait fails with `ERR_TIMEOUT`, having taken nothing. By default it never does. */
-  timeout?: Duration;
-}
-
-export interface WaitOptions extends SyncWaitOptions {
-  /** Rejects the wait with the signal's reason. It has then taken nothing. */
-  signal?: AbortSignal;
-}
+export type { SyncWaitOptions, WaitOptions };
 
 /** Checked options. The library's own callers may pass these wherever `WaitOptions` go. */
 export class Limits implements WaitOptions {

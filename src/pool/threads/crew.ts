@@ -22,7 +22,7 @@ export class Crew {
   /** Threads that have been ended and have not exited yet. */
   readonly ending = new Set<PoolThread>();
   /** Gets what a teardown throws. */
-  onTeardownError = (error: unknown): void => this.#foreman.emit('error', error);
+  onTeardownError = (error: unknown): void => this.#foreman.emit('error', error as Error);
   readonly #foreman: Foreman;
   readonly #settings: Settings;
   readonly #threads: PoolThread[];
@@ -185,9 +185,9 @@ export class Crew {
     const waiting = foreman.active;
     this.#rehome(orphans);
     this.grow();
-    if (death?.kind === 'threw' && wasReady && !isReported) foreman.emit('error', death.cause);
+    if (death?.kind === 'threw' && wasReady && !isReported) foreman.emit('error', death.cause as Error);
     else if (this.#starts.hasGivenUp && !hadGivenUp && waiting === 0 && foreman.isOpen) {
-      foreman.emit('error', cannotStart(this.#settings, death!));
+      foreman.emit('error', cannotStart(this.#settings, death!) as Error);
     }
   }
 

@@ -2,18 +2,18 @@ import { flag, invalidOption, oneOf, optionalFunction, optionalSignal, text, who
 import { toLimitMs, toMs, type Duration } from '../../time/duration.js';
 import type { Task } from './task.js';
 import type { Miss, Tick } from './tick.js';
-import type { Window } from './window.js';
+import type { TaskWindow } from './window.js';
 
 /** It may be async. */
-export type TaskCallback<Context = undefined> = (tick: Tick, context: Context) => unknown;
+export type TaskCallback<Context = unknown> = (tick: Tick, context: Context) => unknown;
 /** What becomes of the ticks whose windows closed while the thread was busy. */
 export type MissedPolicy = 'latest' | 'skip' | 'burst' | 'delay';
 /** What becomes of a tick that falls due while an async run has not ended. */
 export type OverlapPolicy = 'skip' | 'queue' | 'allow' | 'cancel';
 
 /** The options that `update()` can change. */
-export interface TaskRules<Context = undefined> {
-  window?: Window;
+export interface TaskRules<Context = unknown> {
+  window?: TaskWindow;
   /** Lower runs first. By default from 0 to 4, and 2. A function is asked each time that the task is due. */
   priority?: number | ((context: Context) => number);
   /** `'latest'` by default. */
@@ -23,7 +23,7 @@ export interface TaskRules<Context = undefined> {
   /** `'skip'` by default. */
   overlap?: OverlapPolicy;
   /** Aborts `tick.signal` when an async run has taken this long. */
-  timeout?: Duration;
+  timeout?: Duration | undefined;
   /** How long the callback holds the thread. Learned if left out. */
   cost?: Duration;
   /** Tasks, ids or names. When they are due in the same poll they run first, and an async one is waited for. */
@@ -33,21 +33,21 @@ export interface TaskRules<Context = undefined> {
   onError?: (error: Error, context: Context) => unknown;
 }
 
-export interface TaskUpdate<Context = undefined> extends TaskRules<Context> {
+export interface TaskUpdate<Context = unknown> extends TaskRules<Context> {
   /** Starts a new grid from this moment. */
   period?: Duration;
 }
 
 /** The options of `after()` and `at()`. */
-export interface OnceOptions<Context = undefined> extends TaskRules<Context> {
+export interface OnceOptions<Context = unknown> extends TaskRules<Context> {
   name?: string;
   /** Cancels the task. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Each tick's ideal time is later by a random amount below this. */
   jitter?: Duration;
 }
 
-export interface RepeatOptions<Context = undefined> extends OnceOptions<Context> {
+export interface RepeatOptions<Context = unknown> extends OnceOptions<Context> {
   /** The task ends after this many runs. Those that `trigger()` makes do not count. */
   times?: number;
   /** Adds a tick 0, due at once. */
@@ -55,7 +55,7 @@ export interface RepeatOptions<Context = undefined> extends OnceOptions<Context>
 }
 
 /** The options of `every()`. */
-export interface TaskOptions<Context = undefined> extends RepeatOptions<Context> {
+export interface TaskOptions<Context = unknown> extends RepeatOptions<Context> {
   /** Moves the whole grid later by this much. */
   phase?: Duration;
   /** Ticks fall on whole multiples of the period on the wall clock, counted from 1970 in UTC. */

@@ -3,7 +3,7 @@ import { checkOptions, invalidOption } from '../../base/options.js';
 import { formatMs, toMs, type Duration } from '../../time/duration.js';
 
 /** How far from its ideal time a tick may start. One duration or percentage (`'10%'`) sets both sides. */
-export type Window = Duration | { before?: Duration; after?: Duration };
+export type TaskWindow = Duration | { before?: Duration; after?: Duration };
 
 export const enum Given {
   No,

@@ -49,7 +49,7 @@ export async function all<const Works extends readonly Work[]>(
 export async function timeout<Result>(
   limit: Duration,
   work: Work<Result>,
-  options?: { signal?: AbortSignal },
+  options?: { signal?: AbortSignal | undefined },
 ): Promise<Result> {
   const limitMs = limit === Infinity ? limit : toMs('The limit of timeout()', limit);
   checkWork('The work of timeout()', work);

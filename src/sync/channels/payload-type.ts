@@ -1,6 +1,6 @@
 import { show } from '../../base/errors.js';
 import { invalidOption } from '../../base/options.js';
-import { isStruct, type Struct } from '../../memory/struct.js';
+import { isStruct, type Struct, type StructValue } from '../../memory/struct.js';
 
 /** What a channel or a signal carries. Without one, it carries the plain values that `structuredClone` does. */
 export type PayloadType = 'f64' | 'i32' | 'bytes' | 'string' | Struct;
@@ -15,6 +15,15 @@ export type PayloadTypeFor<Value> = unknown extends Value
       : Value extends Uint8Array
         ? 'bytes'
         : Struct;
+
+/** The values that a payload type carries. */
+export type PayloadValue<Type extends PayloadType> = Type extends Struct
+  ? StructValue<Type>
+  : Type extends 'string'
+    ? string
+    : Type extends 'bytes'
+      ? Uint8Array
+      : number;
 
 const NAMES: readonly unknown[] = ['f64', 'i32', 'bytes', 'string'];
 

@@ -1,8 +1,7 @@
 export { attach } from '../attach.js';
-export { Channel } from './channel.js';
+export { Channel, Signal } from './constructors.js';
 export type { PayloadType } from './payload-type.js';
 export { select, selectSync, trySelect, type Selected } from './select.js';
 export type { ChannelOptions, SignalOptions } from './settings.js';
-export { Signal } from './signal.js';
 export type { SubscribeOptions, Unsubscribe } from './subscription.js';
 export { toReadable, toReadableStream, toWritable, toWritableStream, type StreamOptions } from './streams.js';

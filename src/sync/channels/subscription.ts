@@ -7,7 +7,7 @@ import { WaitLine } from '../../memory/waiting/promised.js';
 
 export interface SubscribeOptions {
   /** Ends the subscription when it aborts. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Whether the subscription keeps the process alive. By default it does not. */
   keepAlive?: boolean;
 }

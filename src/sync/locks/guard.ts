@@ -19,7 +19,7 @@ const enum Hold {
 }
 
 /** Proof that a lock is held, and the way to its data. It belongs to the thread that took the lock. */
-export class Guard<Data = undefined> implements Disposable {
+export class Guard<Data = unknown> implements Disposable {
   readonly #lock: Guarded<Data>;
   #ownerDied: boolean;
   #hold = Hold.HELD;

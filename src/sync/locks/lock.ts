@@ -12,7 +12,7 @@ import { checkSynchronous, runHolding, runHoldingSync } from './scoped.js';
  * What `Mutex`, `SpinLock`, `TicketLock`, `McsLock` and `RwLock` have in common. They differ in who goes next and how
  * the others wait. None is re-entrant, and each passes on when its holder's thread ends.
  */
-export abstract class Lock<Of extends LockData = undefined> extends SharedObject {
+export abstract class Lock<Of extends LockData = LockData> extends SharedObject {
   readonly #region: Region<Settings<unknown>>;
   readonly #access: Access<DataOf<Of>, Guard<DataOf<Of>>>;
 

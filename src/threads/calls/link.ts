@@ -1,6 +1,6 @@
-import type { TransferListItem } from 'node:worker_threads';
+import type { Transferable } from 'node:worker_threads';
 
-export type TransferList = readonly TransferListItem[];
+export type TransferList = readonly Transferable[];
 
 /** `head` is the first two items of the message. */
 export type Unreadable = (head: unknown[], error: Error) => void;

@@ -1,6 +1,6 @@
-import type { TransferListItem } from 'node:worker_threads';
+import type { Transferable } from 'node:worker_threads';
 import { PolyrhythmError, show } from '../../base/errors.js';
-import { nearest } from '../../base/nearest.js';
+import { suggest } from '../../base/nearest.js';
 import { checkOptions, invalidArgument, invalidOption, optionalSignal } from '../../base/options.js';
 import { onAbort } from '../../memory/waiting/abort.js';
 import { Limits, type WaitOptions } from '../../memory/waiting/options.js';
@@ -10,7 +10,7 @@ import type { TransferList } from './link.js';
 
 export interface CallOptions extends WaitOptions {
   /** Buffers and ports in the argument that move to the other thread instead of being copied. */
-  transferList?: readonly TransferListItem[];
+  transferList?: readonly Transferable[];
 }
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- with no module type, any name, argument and result go
@@ -84,7 +84,7 @@ export function invoke(functions: object, owner: string, name: string, argument:
   const isCallable = (key: string): boolean =>
     key !== 'default' && Object.hasOwn(table, key) && typeof table[key] === 'function';
   if (isCallable(name)) return (table[name] as (argument: unknown) => unknown)(argument);
-  const suggestion = nearest(name, Object.keys(table).filter(isCallable));
-  const hint = suggestion === undefined ? 'It has none at all.' : `Did you mean ${show(suggestion)}?`;
+  const names = Object.keys(table).filter(isCallable);
+  const hint = names.length > 0 ? suggest(name, names) : 'It has none at all.';
   throw new PolyrhythmError('ERR_NO_SUCH_EXPORT', `${owner} has no function ${show(name)}. ${hint}`);
 }

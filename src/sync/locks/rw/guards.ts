@@ -3,10 +3,10 @@ import { Guard, type Guarded } from '../guard.js';
 import type { Holds } from './holds.js';
 
 /** A share in an `RwLock`. Its `ownerDied` says that a writer died, and that no other has held the lock since. */
-export type ReadGuard<Data = undefined> = Guard<Readonly<Data>>;
+export type ReadGuard<Data = unknown> = Guard<Readonly<Data>>;
 
 /** The sole hold on an `RwLock`. Each change of kind ends this guard and gives a new one, with no writer in between. */
-export class WriteGuard<Data = undefined> extends Guard<Data> {
+export class WriteGuard<Data = unknown> extends Guard<Data> {
   readonly #holds: Holds<Data>;
 
   /** @internal */
@@ -27,7 +27,7 @@ export class WriteGuard<Data = undefined> extends Guard<Data> {
 }
 
 /** A read that can become a write with no other writer in between. One at a time exists, beside any plain readers. */
-export class UpgradableGuard<Data = undefined> extends Guard<Readonly<Data>> {
+export class UpgradableGuard<Data = unknown> extends Guard<Readonly<Data>> {
   readonly #holds: Holds<Data>;
 
   /** @internal */

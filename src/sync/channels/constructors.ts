@@ -1,0 +1,32 @@
+// A class cannot work out its type parameter from an option, but a constructor type can. Each first signature has two
+// type parameters, so that `new Channel<Reading>(…)` passes over it.
+import { Channel as ChannelClass } from './channel.js';
+import type { PayloadType, PayloadTypeFor, PayloadValue } from './payload-type.js';
+import type { ChannelOptions, SignalOptions } from './settings.js';
+import { Signal as SignalClass } from './signal.js';
+
+interface ChannelConstructor {
+  /** The option `type` gives the type of the values. */
+  new <Type extends PayloadType, Value extends PayloadValue<Type>>(
+    options: ChannelOptions<Type> & { type: Type },
+  ): Channel<Value>;
+  new <Value = unknown>(options?: ChannelOptions<PayloadTypeFor<Value>>): Channel<Value>;
+  readonly prototype: Channel;
+}
+
+interface SignalConstructor {
+  /** The option `type` gives the type of the values. */
+  new <Type extends PayloadType, Value extends PayloadValue<Type>>(
+    options: SignalOptions<Type> & { type: Type },
+  ): Signal<Value>;
+  new <Value = unknown>(options?: SignalOptions<PayloadTypeFor<Value>>): Signal<Value>;
+  readonly prototype: Signal;
+}
+
+/** A queue between threads. Each message reaches one receiver, and each sending thread's messages arrive in order. */
+export const Channel: ChannelConstructor = ChannelClass;
+export type Channel<Value = unknown> = ChannelClass<Value>;
+
+/** The latest value of something, for any number of readers on any threads. */
+export const Signal: SignalConstructor = SignalClass;
+export type Signal<Value = unknown> = SignalClass<Value>;
