@@ -19,10 +19,13 @@ export interface PollMessage {
   readonly runs: number;
 }
 
+/** A fleet publishes too, and its tasks have only these members of a scheduler's. `'id' in task` tells them apart. */
+type PublishedTask = Task | Pick<Task, 'name' | 'state' | 'cancel'>;
+
 /** The context of the tracing channel `polyrhythm:run`. */
 export interface RunMessage {
   readonly scheduler: string;
-  readonly task: Task;
+  readonly task: PublishedTask;
   readonly tick: Tick;
   /** Calls the callback. A subscriber to `start` may replace it with a function that calls it in a context. */
   run: () => unknown;
@@ -34,7 +37,7 @@ export interface RunMessage {
 /** Published on `polyrhythm:miss`. */
 export interface MissMessage extends Miss {
   readonly scheduler: string;
-  readonly task: Task;
+  readonly task: PublishedTask;
 }
 
 interface Outlet<Message> {

@@ -3,7 +3,6 @@ import { Cell } from '../../schedule/board.js';
 import { record } from '../../schedule/histogram.js';
 import { callHandler } from '../../schedule/running/reports.js';
 import { Details } from '../../schedule/tasks/details.js';
-import type { Task } from '../../schedule/tasks/task.js';
 import { RunTick } from '../../schedule/tasks/tick.js';
 import { captureContext } from '../../scheduler/async-context.js';
 import { probes } from '../../scheduler/probes.js';
@@ -99,7 +98,7 @@ export class Member implements FleetTask {
     const { name: scheduler, context, cells } = this.#home;
     const { callback } = this.definition;
     const run = (): unknown => callback(tick, context);
-    const call = probes.run.hasSubscribers ? () => probes.run.trace({ scheduler, task: this.#asTask, tick, run }) : run;
+    const call = probes.run.hasSubscribers ? () => probes.run.trace({ scheduler, task: this, tick, run }) : run;
     this.#counts[tick.timing === 'late' ? 'late' : 'onTime']++;
     cells[tick.timing === 'late' ? Cell.Late : Cell.OnTime]++;
     record(cells, Cell.Lateness, tick.drift);
@@ -118,9 +117,9 @@ export class Member implements FleetTask {
     const miss: FleetMiss = { ideal, count, consecutive: missed + count, index, time };
     this.#counts.missed += count;
     cells[Cell.Missed] += count;
-    if (probes.miss.hasSubscribers) probes.miss.publish({ scheduler, task: this.#asTask, ...miss });
+    if (probes.miss.hasSubscribers) probes.miss.publish({ scheduler, task: this, ...miss });
     const onFailure = (error: unknown): void => this.reportError(error);
-    if (onMiss) callHandler(this.#asTask, () => onMiss(miss, context), onFailure);
+    if (onMiss) callHandler(this, () => onMiss(miss, context), onFailure);
   }
 
   reportError(error: unknown): void {
@@ -128,11 +127,7 @@ export class Member implements FleetTask {
     const emit = (unhandled: unknown): void => this.#home.taskFailed(unhandled, this);
     this.#counts.errors++;
     this.#home.cells[Cell.Errors]++;
-    if (onError) callHandler(this.#asTask, () => onError(error as Error, this.#home.context), emit);
+    if (onError) callHandler(this, () => onError(error as Error, this.#home.context), emit);
     else emit(error);
-  }
-
-  get #asTask(): Task {
-    return this as unknown as Task;
   }
 }
