@@ -156,6 +156,7 @@ export class Reader {
 
   private buffer(): Buffer {
     const bytes = this.bytes();
+    if (bytes.length >= Buffer.poolSize) return Buffer.from(copyOf(bytes).buffer);
     const buffer = Buffer.allocUnsafe(bytes.length);
     copyInto(buffer, 0, bytes);
     return buffer;
