@@ -10,17 +10,19 @@ const PEERS_FOR_ONE = ['piscina', 'tinypool', 'poolifier, no queue'];
 const PER_JOB = { each: { unit: 'µs/job', better: 'lower' }, cpu: { unit: 'µs CPU/job', better: 'lower' } };
 /** Rounds of `work` in a microsecond, at one multiplication in three cycles of 3 GHz. */
 const ROUNDS_PER_US = 1000;
+/** For the first few hundred milliseconds, threads still start and the compiler takes one of the cores. */
+const [WARM_UP_MS, MEASURED_MS] = [600, 500];
 
 function check(got, expected) {
   if (got !== expected) throw new Error(`A job gave ${got} in place of ${expected}.`);
 }
 
 /** Repeats `step`, which runs some jobs and returns how many, first to warm up and then against the clock. */
-async function timePerJob(step, warmUpMs, measureMs) {
-  for (const end = performance.now() + warmUpMs; performance.now() < end;) await step();
+async function timePerJob(step) {
+  for (const end = performance.now() + WARM_UP_MS; performance.now() < end;) await step();
   const read = startMeter();
   let jobs = 0;
-  for (const end = performance.now() + measureMs; performance.now() < end;) jobs += await step();
+  for (const end = performance.now() + MEASURED_MS; performance.now() < end;) jobs += await step();
   const { wallMs, cpuMs } = read();
   return { each: (1000 * wallMs) / jobs, cpu: (1000 * cpuMs) / jobs };
 }
@@ -44,7 +46,7 @@ async function roundTrips(pool) {
     for (let a = 0; a < 200; a++) check(await run({ a, b: 1 }), a + 1);
     return 200;
   };
-  return timePerJob(step, 300, 400);
+  return timePerJob(step);
 }
 
 async function bursts(pool) {
@@ -55,7 +57,7 @@ async function bursts(pool) {
     (await Promise.all(jobs)).forEach((sum, a) => check(sum, a + 1));
     return 1000;
   };
-  return timePerJob(step, 300, 350);
+  return timePerJob(step);
 }
 
 /** The state that `work` ends with, by squaring its step, since doing the work again would take as long as the row. */
@@ -76,7 +78,7 @@ const batchesOf = (count, microsecondsOf) => async (pool) => {
     (await Promise.all(jobs.map(run))).forEach(({ state }, id) => check(state, expected[id]));
     return count;
   };
-  return timePerJob(step, 150, 350);
+  return timePerJob(step);
 };
 
 const megabytes = (atOnce) => async (pool) => {
@@ -86,7 +88,7 @@ const megabytes = (atOnce) => async (pool) => {
     for (const sum of await Promise.all(Array.from({ length: atOnce }, () => run(bytes)))) check(sum, 14 + 2 ** 20);
     return atOnce;
   };
-  return timePerJob(step, 150, 350);
+  return timePerJob(step);
 };
 
 async function idle(pool) {

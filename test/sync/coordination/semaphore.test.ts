@@ -73,9 +73,13 @@ describe('a Semaphore', () => {
   it('limits twenty thousand promises of one thread', async () => {
     const semaphore = new Semaphore(4);
     let [running, most] = [0, 0];
+    let fill;
+    const filled = new Promise((resolve) => (fill = resolve));
     const job = async (index) => {
       most = Math.max(most, ++running);
-      await null;
+      // The first permits may be handed out over several turns of the event loop.
+      if (running === 4) fill();
+      await filled;
       running--;
       return index;
     };
