@@ -14,7 +14,11 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 }
 
 /** Calls one of the task's handlers in its async context. `onFailure` gets what it throws or rejects with. */
-export function callHandler(task: Task, handler: () => unknown, onFailure: (error: unknown) => void): void {
+export function callHandler(
+  task: Pick<Task, 'details'>,
+  handler: () => unknown,
+  onFailure: (error: unknown) => void,
+): void {
   try {
     const context = task.details?.context;
     const result = context ? context.runInAsyncScope(handler) : handler();
