@@ -50,7 +50,7 @@ describe.each(ISOLATIONS)('a child in a %s', (isolation) => {
       const root = new Scheduler().on('error', () => {});
       const sibling = await root.spawn(PUPPET);
       const child = await root.spawn(PUPPET, { isolation: '${isolation}', resourceLimits: { maxOldGenerationSizeMb: 24 } });
-      const source = '() => { for (const all = []; ; ) all.push(new Array(1000).fill(0.5)); }';
+      const source = '() => { for (const all = []; ; ) all.push(new Array(1e5).fill(0.5)); }';
       const error = await child.call('run', { source }).catch((error) => error);
       console.log(error.code, error.cause.code, await sibling.call('echo', 'alive'));
       await root.stop();`);
@@ -153,4 +153,10 @@ test.each([
   await inside(child, crash).catch(() => {});
   await child.call('echo').then(child.stop.bind(child), () => {});
   expect([(await child.exited).reason, child.restarts]).toEqual([reason, restarts]);
+});
+
+test('a thread with a heap limit gets a young generation small enough for Node to end it alone', async () => {
+  const child = await spawnPuppet(newRoot(), { resourceLimits: { maxOldGenerationSizeMb: 64 } });
+  const limits = await inside(child, () => process.getBuiltinModule('worker_threads').resourceLimits);
+  expect(limits).toMatchObject({ maxOldGenerationSizeMb: 64, maxYoungGenerationSizeMb: 48 });
 });

@@ -1,5 +1,5 @@
 import { startLinkedThread } from '../../threads/calls/linked-thread.js';
-import { threadExecArgv } from '../../threads/launch.js';
+import { survivableLimits, threadExecArgv } from '../../threads/launch.js';
 import type { Plan } from '../spawn-options.js';
 import { exitedUnasked } from './outcomes.js';
 import type { Runner, Seat } from './runner.js';
@@ -12,7 +12,7 @@ export interface ThreadSeat {
 
 export function startThread({ name, resourceLimits }: Plan, { table, index }: Seat): Runner {
   const workerData: ThreadSeat = { table: table.buffer, index };
-  const options = { name, resourceLimits, workerData, execArgv: threadExecArgv() };
+  const options = { name, resourceLimits: survivableLimits(resourceLimits), workerData, execArgv: threadExecArgv() };
   const { exited, ...thread } = startLinkedThread('child-thread', options);
   const gone = exited.then(({ code, errors }) => (errors.length > 0 ? errors[0] : exitedUnasked(name, `code ${code}`)));
   return { ...thread, gone };
