@@ -5,7 +5,7 @@ import { PolyrhythmError, show } from '../base/errors.js';
 import { checkOptions, flag, invalidOption, text, wholeNumber } from '../base/options.js';
 import { MAX_THREADS } from '../memory/thread-table.js';
 import { usableCores } from '../threads/cores.js';
-import { threadExecArgv } from '../threads/launch.js';
+import { survivableLimits, threadExecArgv } from '../threads/launch.js';
 import { toModuleUrl } from '../threads/module-url.js';
 import { packValue } from '../threads/parcel.js';
 import { toLimitMs } from '../time/duration.js';
@@ -120,7 +120,7 @@ function threadOptions(options: PoolOptions): ThreadOptions {
   if (argv !== undefined && !Array.isArray(argv)) throw invalidOption(of('argv'), argv, 'an array');
   if (execArgv !== undefined && !Array.isArray(execArgv)) throw invalidOption(of('execArgv'), execArgv, 'an array');
   return {
-    resourceLimits,
+    resourceLimits: survivableLimits(resourceLimits),
     env,
     argv,
     execArgv,

@@ -8,7 +8,8 @@ import { roundUp } from '../../memory/layout.js';
 import { Area, type Board, Slot } from '../shared/board.js';
 import { BY_PORT, Memory } from '../shared/memory.js';
 import { packParcel } from '../shared/parcels.js';
-import { cloneFailure, safeToTransfer } from '../shared/transfers.js';
+import { cloneFailure } from '../shared/transfers.js';
+import { safeToTransfer } from '../../threads/transfers.js';
 import type { Job } from './job.js';
 
 export const ARGUMENT = 'The argument';

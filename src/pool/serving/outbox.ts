@@ -6,7 +6,8 @@ import { packError } from '../../threads/portable-error.js';
 import { type Desk, Outcome, Reply, Word } from '../shared/desk.js';
 import { BY_PORT } from '../shared/memory.js';
 import { packParcel } from '../shared/parcels.js';
-import { cloneFailure, isMoved, openMoved, safeToTransfer } from '../shared/transfers.js';
+import { cloneFailure, isMoved, openMoved } from '../shared/transfers.js';
+import { safeToTransfer } from '../../threads/transfers.js';
 
 const UNREAD_REPORTS_PAUSE_MS = 0.25;
 

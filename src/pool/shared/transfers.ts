@@ -2,8 +2,6 @@
 import type { Transferable } from 'node:worker_threads';
 import { messageOf, PolyrhythmError } from '../../base/errors.js';
 
-export { safeToTransfer } from '../../threads/transfers.js';
-
 const TRANSFERABLE = Symbol.for('Piscina.transferable');
 const VALUE = Symbol.for('Piscina.valueOf');
 
