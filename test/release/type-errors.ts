@@ -9,6 +9,8 @@ export function typeErrorsIn(files, options) {
   const folder = folderWith({ ...files, 'package.json': '{ "type": "module" }' });
   mkdirSync(join(folder, 'node_modules'));
   symlinkSync(projectRoot, join(folder, 'node_modules/polyrhythm'));
+  // The page on verification imports from it. Like all tests, it is not type-checked itself.
+  symlinkSync(join(projectRoot, 'test/checker'), join(folder, 'checker'));
   for (const name of readdirSync(join(projectRoot, 'node_modules'))) {
     symlinkSync(join(projectRoot, 'node_modules', name), join(folder, 'node_modules', name));
   }
@@ -27,5 +29,9 @@ export function typeErrorsIn(files, options) {
     },
   );
   const host = { getCurrentDirectory: () => folder, getCanonicalFileName: (name) => name, getNewLine: () => '\n' };
-  return ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), host);
+  const isOfTest = ({ file }) => /\/(test|checker)\//.test(file?.fileName.replace(projectRoot, '/'));
+  return ts.formatDiagnostics(
+    ts.getPreEmitDiagnostics(program).filter((error) => !isOfTest(error)),
+    host,
+  );
 }
