@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Bell } from '../memory/waiting/bell.js';
 import type { Condition } from '../memory/waiting/condition.js';
 import { WaitLine } from '../memory/waiting/promised.js';
@@ -8,9 +9,20 @@ import { SPIN_PROBE_US } from './shared/board.js';
 export interface Collected {
   /** The jobs that have not ended. */
   readonly active: number;
-  /** Reads the replies that have come, and returns whether there were any. */
-  collect(): boolean;
+  /** The jobs that threads can take without the owner's help. */
+  readonly offered: number;
+  readonly threads: readonly unknown[];
+  readonly tally: { readonly busyMs: number };
+  /** Reads the replies that have come, and returns how many. */
+  collect(): number;
   patrol(): void;
+}
+
+/** With every core at work, each wake-up of the owner takes one from a job. So behind a long queue, replies may wait. */
+const enum Nap {
+  MS = 4,
+  LEAST_JOBS_PER_CORE = 4,
+  OF_WORK_LEFT = 3,
 }
 
 /** Waits for replies while a pool has jobs, and only for so long keeps the process alive. */
@@ -23,6 +35,8 @@ export class Collector implements Condition<true> {
   readonly #spinner = new Spinner(SPIN_PROBE_US);
   readonly #cores = usableCores();
   #isRunning = false;
+  #replies = 0;
+  #busyMsCounted = 0;
 
   constructor(work: Collected, bell: Bell) {
     this.#work = work;
@@ -35,7 +49,9 @@ export class Collector implements Condition<true> {
   }
 
   attempt(): true | undefined {
-    return this.#work.collect() || this.#work.active === 0 || undefined;
+    const count = this.#work.collect();
+    this.#replies += count;
+    return count > 0 || this.#work.active === 0 || undefined;
   }
 
   recover(): void {
@@ -55,7 +71,19 @@ export class Collector implements Condition<true> {
     this.#isRunning = true;
     // The caller may have more jobs to submit.
     await undefined;
-    while (this.#work.active > 0) await this.#line.wait(this);
+    while (this.#work.active > 0) {
+      await this.#line.wait(this);
+      if (this.#work.active > Nap.LEAST_JOBS_PER_CORE * this.#cores && this.#isNapWorthIt()) await delay(Nap.MS);
+    }
     this.#isRunning = false;
+  }
+
+  /** Whether jobs are short enough to share a wake-up, and the threads have work for several naps. */
+  #isNapWorthIt(): boolean {
+    const { offered, tally, threads } = this.#work;
+    const msPerReply = (tally.busyMs - this.#busyMsCounted) / this.#replies / threads.length;
+    this.#replies = 0;
+    this.#busyMsCounted = tally.busyMs;
+    return msPerReply < Nap.MS && offered * msPerReply > Nap.MS * Nap.OF_WORK_LEFT;
   }
 }

@@ -75,12 +75,16 @@ export class Foreman {
     if (!this.isOpen) throw stopped(this.settings, 'has been closed, and takes no more jobs');
   }
 
-  collect(): boolean {
+  get offered(): number {
+    return this.dispatcher.lane.offered;
+  }
+
+  collect(): number {
     const { threads } = this;
     let count = 0;
     for (let index = 0; index < threads.length; index++) count += this.collectFrom(threads[index]);
     if (count > 0) this.followUp();
-    return count > 0;
+    return count;
   }
 
   collectFrom(thread: PoolThread): number {

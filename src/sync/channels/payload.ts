@@ -2,6 +2,7 @@
 import { isUint8Array } from 'node:util/types';
 import { PolyrhythmError, show } from '../../base/errors.js';
 import { decode, encode, Failure, hasTokens, refusalError } from '../../memory/codec/codec.js';
+import { copyInto } from '../../memory/codec/copy.js';
 import { isLatin1 } from '../../memory/codec/strings.js';
 import { roundUp } from '../../memory/layout.js';
 import { structCodec, type StructCodec } from '../../memory/struct-codec.js';
@@ -197,7 +198,7 @@ export class Payload {
       throw this.#wrong(value, 'bytes that are not in shared memory (to send a copy, make one)');
     }
     if (value.length > room) return Failure.NoRoom;
-    if (value.length > 0) bytes.set(value, start);
+    if (value.length > 0) copyInto(bytes, start, value);
     return value.length;
   }
 
