@@ -19,11 +19,7 @@ export interface Collected {
 }
 
 /** With every core at work, each wake-up of the owner takes one from a job. So behind a long queue, replies may wait. */
-const enum Nap {
-  MS = 4,
-  LEAST_JOBS_PER_CORE = 4,
-  OF_WORK_LEFT = 3,
-}
+const NAP = { ms: 4, leastJobsPerCore: 4, leastNapsOfWork: 3 };
 
 /** Waits for replies while a pool has jobs, and only for so long keeps the process alive. */
 export class Collector implements Condition<true> {
@@ -73,7 +69,7 @@ export class Collector implements Condition<true> {
     await undefined;
     while (this.#work.active > 0) {
       await this.#line.wait(this);
-      if (this.#work.active > Nap.LEAST_JOBS_PER_CORE * this.#cores && this.#isNapWorthIt()) await delay(Nap.MS);
+      if (this.#work.active > NAP.leastJobsPerCore * this.#cores && this.#isNapWorthIt()) await delay(NAP.ms);
     }
     this.#isRunning = false;
   }
@@ -84,6 +80,6 @@ export class Collector implements Condition<true> {
     const msPerReply = (tally.busyMs - this.#busyMsCounted) / this.#replies / threads.length;
     this.#replies = 0;
     this.#busyMsCounted = tally.busyMs;
-    return msPerReply < Nap.MS && offered * msPerReply > Nap.MS * Nap.OF_WORK_LEFT;
+    return msPerReply < NAP.ms && offered * msPerReply > NAP.ms * NAP.leastNapsOfWork;
   }
 }

@@ -10,7 +10,7 @@ const COMMON = ['signal', 'timeout', 'retries', 'onProgress'];
 const ORDER = ['priority', 'deadline'];
 const ADDRESS = ['name', 'filename'];
 
-export const OPTIONS_OF = {
+const OPTIONS_OF = {
   'run()': [...ADDRESS, ...COMMON, ...ORDER, 'transferList'],
   'a method of pool.api': [...COMMON, ...ORDER, 'transferList'],
   'map()': [...ADDRESS, ...COMMON, ...ORDER, 'ahead'],

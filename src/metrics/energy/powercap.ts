@@ -33,10 +33,6 @@ export class Powercap {
     if (this.#zones.length === 0) this.#problem ??= noCounters(root);
   }
 
-  get isReadable(): boolean {
-    return this.#problem === undefined;
-  }
-
   sample(): void {
     this.#attempt(() => {
       for (const zone of this.#zones) {

@@ -2,7 +2,7 @@ import type { HistogramPart, Labels, Metric } from './catalogue.js';
 import type { Reading } from './sources.js';
 
 /** Shared by all whose own label came after the limit. */
-export const OTHER = '(other)';
+const OTHER = '(other)';
 
 export interface Sample {
   readonly labels: Labels;

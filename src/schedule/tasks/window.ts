@@ -5,7 +5,7 @@ import { formatMs, toMs, type Duration } from '../../time/duration.js';
 /** How far from its ideal time a tick may start. One duration or percentage (`'10%'`) sets both sides. */
 export type TaskWindow = Duration | { before?: Duration; after?: Duration };
 
-export const enum Given {
+const enum Given {
   No,
   InMs,
   InPercent,

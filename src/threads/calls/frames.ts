@@ -6,7 +6,7 @@ import { type ByReference, decode, encode, Failure, refusalError, Region } from 
 import { className } from '../../memory/codec/kinds.js';
 import { SharedObject } from '../../memory/shared-object.js';
 
-export const MOST_FRAME_BYTES = 256 * 2 ** 20;
+const MOST_FRAME_BYTES = 256 * 2 ** 20;
 
 const HEAD_BYTES = 4;
 const SCRATCH_BYTES = 64 * 2 ** 10;
