@@ -1,6 +1,6 @@
 import { channel } from 'node:diagnostics_channel';
+import { isThenable } from '../base/thenable.js';
 import type { Probes, RunMessage } from '../schedule/host.js';
-import { isThenable } from '../schedule/running/reports.js';
 
 /** The five channels of `tracingChannel('polyrhythm:run')`. Its own `trace…` methods take either promises or none. */
 const [start, end, asyncStart, asyncEnd, failure] = ['start', 'end', 'asyncStart', 'asyncEnd', 'error'].map((event) =>

@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { checkOptions, optionalFunction, optionalSignal, text } from '../base/options.js';
+import { isThenable } from '../base/thenable.js';
 import { onAbort } from '../memory/waiting/abort.js';
-import { isThenable } from '../schedule/running/reports.js';
 import { checkMethods } from '../schedule/scheduler-options.js';
 import type { Clock } from '../time/clock.js';
 import { runIn } from './running/current.js';

@@ -5,7 +5,7 @@
  * that dies at any step leaves a job that makes the next node repeat the step, and nothing goes unaccounted for.
  */
 import { PolyrhythmError, show } from '../../base/errors.js';
-import { isThenable } from '../../schedule/running/reports.js';
+import { isThenable } from '../../base/thenable.js';
 import { RunTick } from '../../schedule/tasks/tick.js';
 import { formatMs } from '../../time/duration.js';
 import { Timer } from '../../time/timer.js';

@@ -1,5 +1,5 @@
 import { show } from '../../base/errors.js';
-import { isThenable } from '../../schedule/running/reports.js';
+import { isThenable } from '../../base/thenable.js';
 import type { CallKey } from '../protocol.js';
 
 /** The calls that a child has taken and not yet answered. */

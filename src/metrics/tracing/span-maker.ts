@@ -1,6 +1,6 @@
 import type * as OpenTelemetry from '@opentelemetry/api';
 import { messageOf } from '../../base/errors.js';
-import { isThenable } from '../../schedule/running/reports.js';
+import { isThenable } from '../../base/thenable.js';
 import { loadModule } from '../../threads/load-module.js';
 import { loadPeer } from '../../threads/load-peer.js';
 

@@ -1,4 +1,5 @@
 /** Tells the user of misses, errors and slow runs. Nothing that the user's code does in answer disturbs a batch. */
+import { isThenable } from '../../base/thenable.js';
 import { Cell } from '../board.js';
 import type { Engine } from '../engine.js';
 import { Field, Word } from '../table/task-table.js';
@@ -8,10 +9,6 @@ import { adapt } from './priority.js';
 
 const USUAL_SLOW_MS = 50;
 const LARGEST_WORD = 2 ** 31 - 1;
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
-}
 
 /** Calls one of the task's handlers in its async context. `onFailure` gets what it throws or rejects with. */
 export function callHandler(

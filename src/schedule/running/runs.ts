@@ -1,5 +1,6 @@
 /** One run of a callback, from its start to the end of its promise. */
 import { PolyrhythmError, show } from '../../base/errors.js';
+import { isThenable } from '../../base/thenable.js';
 import type { Alarm } from '../../time/alarms.js';
 import { formatMs } from '../../time/duration.js';
 import { Cell } from '../board.js';
@@ -17,7 +18,7 @@ import { gridTime, ROUNDING_MS } from '../tasks/timeline.js';
 import { noteOutcome, releaseWaiters, type Wait } from './dependencies.js';
 import { activityOf, dropQueued, resumeQueued } from './overlap.js';
 import { adapt } from './priority.js';
-import { isThenable, reportError, reportIfSlow } from './reports.js';
+import { reportError, reportIfSlow } from './reports.js';
 
 /** A run whose promise has not settled. */
 export interface Run {

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { stemsFrom } from '../../base/errors.js';
-import { isThenable } from '../../schedule/running/reports.js';
+import { isThenable } from '../../base/thenable.js';
 import type { JobCallback, JobContext, JobState } from '../job.js';
 import { Scope } from '../scope.js';
 import { Abortable } from '../tree/abortable.js';

@@ -2,8 +2,8 @@
 import { setImmediate } from 'node:timers';
 import { PolyrhythmError, stemsFrom } from '../../base/errors.js';
 import { checkOptions, invalidArgument } from '../../base/options.js';
+import { isThenable } from '../../base/thenable.js';
 import { Limits, limitsOf, type WaitOptions } from '../../memory/waiting/options.js';
-import { isThenable } from '../../schedule/running/reports.js';
 import { toMs, type Duration } from '../../time/duration.js';
 import { Job, type JobCallback } from '../job.js';
 import { currentFrame } from '../running/current.js';

@@ -1,6 +1,6 @@
 /** How a scope ends: cancellation goes down the tree at once, and clean-ups and failures then come up it. */
 import { show } from '../../base/errors.js';
-import { isThenable } from '../../schedule/running/reports.js';
+import { isThenable } from '../../base/thenable.js';
 import { runIn } from '../running/current.js';
 import type { JobRun } from '../running/job-run.js';
 import type { Abortable } from './abortable.js';

@@ -10,6 +10,7 @@
  */
 import { PolyrhythmError } from '../../base/errors.js';
 import { invalidArgument } from '../../base/options.js';
+import { isThenable } from '../../base/thenable.js';
 import { compareExchange, load, store } from '../../memory/atomics.js';
 import type { Region } from '../../memory/region.js';
 import { selfId } from '../../memory/thread-table.js';
@@ -110,7 +111,7 @@ export class OnceGate {
     if (!turn) return false;
     try {
       const result = work(turn);
-      if (typeof (result as PromiseLike<unknown> | undefined)?.then !== 'function') return this.#finish(result);
+      if (!isThenable(result)) return this.#finish(result);
       throw new PolyrhythmError(
         'ERR_INVALID_ARGUMENT',
         `The function of ${call} returned a promise, which it cannot wait for. Use \`await ${this.#method}()\`.`,

@@ -1,5 +1,5 @@
 import { PolyrhythmError } from '../../base/errors.js';
-import { isThenable } from '../../schedule/running/reports.js';
+import { isThenable } from '../../base/thenable.js';
 import { packError, unpackError } from '../portable-error.js';
 import type { Link, TransferList } from './link.js';
 
