@@ -18,8 +18,10 @@ export async function preload([url, name]: Address): Promise<void> {
 }
 
 export async function findHandler([url, name, carrierUrl]: Address): Promise<Handler> {
-  const handler = (await exportOf(url, name)) as Handler;
-  if (typeof handler !== 'function') throw noSuchExport(url, name, await exportsOf(url));
+  const exported = await exportOf(url, name);
+  if (typeof exported !== 'function') throw noSuchExport(url, name, await exportsOf(url));
+  // V8's middle tier inlines no bound function. Inlined into our short callers, a job's hot loop would stay in that tier.
+  const handler: Handler = exported.bind(undefined);
   if (carrierUrl === undefined) return handler;
   const enter = (await exportOf(carrierUrl, 'default')) as EnterContext;
   return (pair, context) => {
