@@ -1,0 +1,11 @@
+/** Registered, so that two copies of the library agree. */
+const THREAD_BOUND = Symbol.for('polyrhythm.threadBound');
+
+/** Marks a class whose instances must not be sent: their state is private, so a copy would arrive empty. */
+export function bindToThread(boundClass: { prototype: object }): void {
+  Object.defineProperty(boundClass.prototype, THREAD_BOUND, { value: true });
+}
+
+export function isThreadBound(object: object): boolean {
+  return THREAD_BOUND in object;
+}
