@@ -8,13 +8,13 @@ export interface FleetOptions<Context = unknown> {
   /** The nodes that give the same name and the same Redis are one fleet. */
   name: string;
   /** A `redis://` or `rediss://` URL, or options. By default, the URL in `POLYRHYTHM_REDIS_URL` or `REDIS_URL`. */
-  connection?: string | URL | FleetConnection;
+  connection?: string | URL | FleetConnection | undefined;
   /** The second argument of every callback. */
-  context?: Context;
+  context?: Context | undefined;
   /** The most ticks that this node has at once. 100 by default. */
-  concurrency?: number;
+  concurrency?: number | undefined;
   /** A node that is silent for this long is taken for dead, and its ticks run again elsewhere. 10 s by default. */
-  lease?: Duration;
+  lease?: Duration | undefined;
 }
 
 /** The arguments of each event of a fleet. */

@@ -11,7 +11,7 @@ import { Runner, type Crew } from './redis/runner.js';
 import { findSkew } from './redis/skew.js';
 import { Store } from './redis/store.js';
 import type { Member } from './tasks/member.js';
-import { restore } from './tasks/upkeep.js';
+import { isInDoubt, review } from './tasks/upkeep.js';
 
 type Change = (store: Store) => Promise<void>;
 
@@ -25,7 +25,7 @@ export class Session implements Crew {
   readonly #observer: Observer;
   /** The last change asked for each task. They are made in order. */
   readonly #changes = new Map<string, Promise<unknown>>();
-  /** Changes that failed after their callers had gone on. The next audit tries them again. */
+  /** Changes that failed after their callers had gone on. Each audit tries them again. */
   readonly #retries = new Map<string, Change>();
   readonly #auditTimer: NodeJS.Timeout;
   /** What has been reported since the last audit. */
@@ -73,11 +73,14 @@ export class Session implements Crew {
     let caller: 'waiting' | 'gone' | 'refused' = 'waiting';
     const made = this.#enqueue(task, async (store) => {
       if (caller === 'refused') return;
-      this.#retries.delete(task);
-      await change(store);
-      this.#startRunner(store);
+      try {
+        await this.#make(task, change, store);
+      } catch (error) {
+        if (caller !== 'gone') throw error;
+        this.#retries.set(task, change);
+        this.warn(error);
+      }
     });
-    made.catch((error) => caller === 'gone' && this.#retryLater(task, change, error));
     try {
       await this.link.race(made, () => {});
       caller = 'gone';
@@ -133,8 +136,10 @@ export class Session implements Crew {
     return (this.#store ??= new Store(this.peers, this.link, this.settings.name));
   }
 
-  /** A node that has never had a task takes no jobs. */
-  #startRunner(store: Store): void {
+  async #make(task: string, change: Change, store: Store): Promise<void> {
+    await change(store);
+    this.#retries.delete(task);
+    // A node that has never had a task takes no jobs.
     if (this.#isClosing || this.members.size === 0) return;
     this.#runner ??= emptyContext().runInAsyncScope(() => new Runner(this, store));
   }
@@ -150,9 +155,9 @@ export class Session implements Crew {
     return made;
   }
 
-  #retryLater(task: string, change: Change, error: unknown): void {
-    this.#retries.set(task, change);
-    this.warn(error);
+  /** Unless the task has a change under way, which may make it needless. */
+  #mend(task: string, change: Change): void {
+    if (!this.#changes.has(task)) this.#enqueue(task, change).catch((error) => this.warn(error));
   }
 
   /** Redis can lose its data, or change its settings, without dropping the connection. */
@@ -164,23 +169,20 @@ export class Session implements Crew {
   }
 
   async #inspect(): Promise<void> {
-    for (const [task, change] of this.#retries) {
-      if (!this.#changes.has(task)) this.change(task, change).catch((error) => this.warn(error));
-    }
-    await Promise.all([this.#restoreLost(), this.#compareClocks()]).catch((error) => this.warn(error));
+    for (const [task, change] of this.#retries) this.#mend(task, (store) => this.#make(task, change, store));
+    await Promise.all([this.#reviewTasks(), this.#compareClocks()]).catch((error) => this.warn(error));
   }
 
-  async #restoreLost(): Promise<void> {
+  async #reviewTasks(): Promise<void> {
     if (this.members.size === 0) return;
-    const now = Date.now();
-    const dueTimes = await this.#needStore().dueTimes();
-    for (const [name, member] of this.members) {
-      const dueAt = dueTimes.get(schedulerId(name)) ?? 0;
-      if (dueAt > now) member.settledUntil = now;
-      // A job that is long overdue may be running, or may have been deleted from under its scheduler.
-      if (dueAt > now - this.settings.leaseMs || this.#changes.has(name)) continue;
-      this.#enqueue(name, (store) => restore(store, member)).catch((error) => this.warn(error));
-    }
+    const [store, members, now] = [this.#needStore(), [...this.members.values()], Date.now()];
+    const [announced, dueTimes] = await Promise.all([store.allAnnounced([...this.members.keys()]), store.dueTimes()]);
+    members.forEach((member, i) => {
+      const dueAt = dueTimes.get(schedulerId(member.name));
+      if (dueAt !== undefined && dueAt > now) member.settledUntil = now;
+      if (!isInDoubt(member, announced[i], dueAt, now - this.settings.leaseMs)) return;
+      this.#mend(member.name, () => review(store, member));
+    });
   }
 
   async #compareClocks(): Promise<void> {

@@ -18,11 +18,11 @@ export type JobState = 'paused' | 'queued' | 'running' | 'done' | 'failed' | 'ca
 
 export interface JobOptions {
   /** Shown when it holds up a stop. By default, the name of its callback. */
-  name?: string;
+  name?: string | undefined;
   /** Lower starts first. By default 0 to 4, and 2. */
-  priority?: number;
+  priority?: number | undefined;
   /** It waits for `start()`. */
-  paused?: boolean;
+  paused?: boolean | undefined;
 }
 
 const JOB_OPTIONS = ['name', 'priority', 'paused'];

@@ -13,16 +13,16 @@ import { hold, ScopeNode } from './tree/node.js';
 
 export interface ChildScopeOptions {
   /** Shown in errors. */
-  name?: string;
+  name?: string | undefined;
   /** Cancels the scope when it aborts. */
   signal?: AbortSignal | undefined;
   /** Takes each failure of a job, a clean-up or a child scope, and the other work goes on. It may be async. */
-  onError?: (error: Error) => unknown;
+  onError?: ((error: Error) => unknown) | undefined;
 }
 
 export interface ScopeOptions extends ChildScopeOptions {
   /** What `sleep`, `timeout` and `Pacer` go by in this scope and below it. By default, the real one. */
-  clock?: Clock;
+  clock?: Clock | undefined;
 }
 
 const CHILD_OPTIONS = ['name', 'signal', 'onError'];

@@ -147,3 +147,12 @@ test('bad options are refused before anything connects', async () => {
   await Promise.all(refusals.map(([call, code]) => expect(call).rejects.toEqual(errorWith(code))));
   expect([fleet.stats().tasks, fleet.errors]).toEqual([0, []]);
 });
+
+test('a cron task needs a timeZone where that of the process has no name, as no other node could read it', async () => {
+  const source = `import { Fleet } from 'polyrhythm/fleet';
+    const fleet = new Fleet({ name: 'a', connection: { host: '127.0.0.1', port: ${await freePort()} } });
+    await fleet.cron('a', '* * * * *', () => {}).catch((error) => console.log(error.code, error.message));
+    await fleet.close();`;
+  const { stdout } = await runProgram(source, { env: { TZ: 'Nowhere' } });
+  expect(stdout).toMatch(/^ERR_INVALID_OPTION .*timeZone/);
+});

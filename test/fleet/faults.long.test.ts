@@ -136,7 +136,7 @@ describeWith('redis-server', 'a fleet under faults', () => {
   test('a task is started though the node that announced it died first, and again if its job is deleted', async () => {
     const [redis, log] = [await ownRedis(), new Log()];
     const client = redis.client();
-    await client.hset('polyrhythm:{test}', 'task:task', 'every 200/1 0');
+    await client.set('polyrhythm:{test}.task:task', 'every 200/1 0');
     await redis.node({ lease: '500ms' }).every('task', 200, log.run, { onMiss: log.onMiss });
     await log.untilRuns(2);
     const deleteDelayed = `local id = redis.call('ZPOPMIN', KEYS[1] .. ':delayed')[1]

@@ -12,7 +12,7 @@ async function storeTask(redis, cursor) {
   const settings = { repeatStrategy: (now) => now };
   const queue = new Queue('{a%3Ab}', { connection: redis.connection, prefix: 'polyrhythm', settings });
   onTestFinished(() => queue.close());
-  await redis.client().hset(KEY, { format: 1, 'task:roll:up': 'every 20/1 3' });
+  await redis.client().multi().hset(KEY, { format: 1 }).set(`${KEY}.task:roll%3Aup`, 'every 20/1 3').exec();
   const opts = { removeOnComplete: true, removeOnFail: true };
   await queue.upsertJobScheduler('roll%3Aup', { pattern: cursor }, { name: 'roll:up', opts });
   return queue;
@@ -28,8 +28,11 @@ describeWith('redis-server', 'what a fleet stores', () => {
     await fleet.every('third', '3Hz', () => {}, { phase: 340 });
     await fleet.remove('gone');
     const [schedule, time] = ['cron Europe/Oslo 0 0 0 1 1 * 2100', Date.UTC(2099, 11, 31, 23)];
-    const tasks = { 'task:new:year': schedule, 'task:third': 'every 1000/3 7', 'task:gone': 'removed' };
-    expect(await client.hgetall(KEY)).toEqual({ format: '1', ...tasks });
+    const keys = ['new%3Ayear', 'third', 'gone'].map((id) => `${KEY}.task:${id}`);
+    const days = await Promise.all(keys.map(async (key) => Math.round(Math.max(await client.ttl(key), 0) / 86_400)));
+    expect(await client.hgetall(KEY)).toEqual({ format: '1' });
+    expect(await client.mget(keys)).toEqual([schedule, 'every 1000/3 7', 'removed']);
+    expect(days).toEqual([0, 0, 30]);
     const job = await client.hgetall(`${KEY}:repeat:new%3Ayear:${time}`);
     expect([job.name, JSON.parse(job.opts).repeat.pattern]).toEqual(['new:year', `1 ${time} 1 0 0 0 0 ${schedule}`]);
   });

@@ -1,3 +1,4 @@
+import { getEventListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { errorWith } from '../support/errors.js';
@@ -90,6 +91,19 @@ describeWith('redis-server', "a fleet's tasks", () => {
     expect(first.errors).toEqual([]);
     log.ticks.shift();
     log.expectEachOnce(20);
+  });
+
+  test('may have any name, and share a signal without a warning of a leak', async () => {
+    const [fleet, controller, ran] = [(await ownRedis()).node({ name: '}{ *:\n' }), new AbortController(), new Set()];
+    const names = ['wake', '0', '0:1', 'a:b:c:d:1 2', '__proto__', '%3A', ':', ' ', '\n', '\0', '"\\', '{x}', '😀'];
+    const { signal } = controller;
+    await Promise.all(names.map((name) => fleet.every(name, 50, ({ id }) => ran.add(id.split('@')[0]), { signal })));
+    await until(() => ran.size === names.length);
+    expect((await fleet.list()).map(({ name }) => name).sort()).toEqual(names.toSorted());
+    expect([[...ran].sort(), fleet.errors]).toEqual([names.toSorted(), []]);
+    expect(getEventListeners(signal, 'abort')).toHaveLength(1);
+    controller.abort();
+    expect(fleet.stats().tasks).toBe(0);
   });
 
   test('a node that closes as it starts takes no tick with it', async () => {

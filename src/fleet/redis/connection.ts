@@ -5,26 +5,26 @@ import { checkOptions, text, wholeNumber } from '../../base/options.js';
 
 /** The options of ioredis that say where Redis is and how to get in. Times are in milliseconds. */
 export interface FleetConnection {
-  host?: string;
-  port?: number;
+  host?: string | undefined;
+  port?: number | undefined;
   /** A Unix socket, in place of `host` and `port`. */
-  path?: string;
-  username?: string;
-  password?: string;
-  db?: number;
-  tls?: ConnectionOptions;
-  family?: 0 | 4 | 6;
-  sentinels?: { host: string; port: number }[];
+  path?: string | undefined;
+  username?: string | undefined;
+  password?: string | undefined;
+  db?: number | undefined;
+  tls?: ConnectionOptions | undefined;
+  family?: 0 | 4 | 6 | undefined;
+  sentinels?: { host: string; port: number }[] | undefined;
   /** The name of the master that the sentinels watch. */
-  name?: string;
-  sentinelUsername?: string;
-  sentinelPassword?: string;
-  sentinelTLS?: ConnectionOptions;
-  enableTLSForSentinelMode?: boolean;
+  name?: string | undefined;
+  sentinelUsername?: string | undefined;
+  sentinelPassword?: string | undefined;
+  sentinelTLS?: ConnectionOptions | undefined;
+  enableTLSForSentinelMode?: boolean | undefined;
   /** 10,000 by default. */
-  connectTimeout?: number;
+  connectTimeout?: number | undefined;
   /** A Redis that owes an answer for this long is out of reach. 10,000 by default. */
-  socketTimeout?: number;
+  socketTimeout?: number | undefined;
 }
 
 const NAMES = ['host', 'path', 'username', 'name', 'sentinelUsername'] as const;

@@ -10,6 +10,8 @@ export const PREFIX = 'polyrhythm';
 export const FORMAT_FIELD = 'format';
 /** In place of a schedule, so that a task which was removed is not taken for one that was lost. */
 export const REMOVED = 'removed';
+/** Then Redis forgets the task. Only a node that has been cut off for as long could take it for lost. */
+export const REMOVED_FOR_S = 30 * 86_400;
 /** A job that only makes the other nodes look at the queue. */
 export const WAKE_JOB = 'wake';
 
@@ -25,8 +27,9 @@ export function schedulerId(task: string): string {
   return encodeURIComponent(task);
 }
 
-export function taskField(task: string): string {
-  return `task:${task}`;
+/** Holds the schedule that was announced last. After a colon, it would be among BullMQ's keys. */
+export function taskKey(fleetKey: string, task: string): string {
+  return `${fleetKey}.task:${schedulerId(task)}`;
 }
 
 /** Plain words, because BullMQ puts it inside JSON twice for each tick, and JSON in JSON is slow. */

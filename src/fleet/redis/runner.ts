@@ -46,9 +46,7 @@ export class Runner {
     this.#store = store;
     this.#worker = startWorker(crew.peers, crew.settings, crew.link.client, (job) => this.#process(job));
     this.#worker.on('error', (error) => crew.warn(error));
-    this.#worker.on('lockRenewalFailed', (ids) => {
-      for (const turn of this.#turns) if (ids.includes(turn.job.id!)) turn.lose();
-    });
+    this.#worker.on('lockRenewalFailed', (ids) => this.#lose(ids));
   }
 
   /** The names of the tasks whose callbacks have not ended. */
@@ -92,6 +90,10 @@ export class Runner {
     for (const turn of this.#turns) turn.lose();
   }
 
+  #lose(jobIds: readonly string[]): void {
+    for (const turn of this.#turns) if (jobIds.includes(turn.job.id!)) turn.lose();
+  }
+
   async #process(job: TickJob): Promise<void> {
     const { cells, peers } = this.#crew;
     cells[Cell.Polls]++;
@@ -117,9 +119,11 @@ export class Runner {
 
   async #take(job: TickJob): Promise<Outcome> {
     if (!job.repeatJobKey) return 'done';
+    // It may have been taken from this very node, where BullMQ then no longer tries the old lock.
+    if (job.stalledCounter > 0) this.#lose([job.id!]);
     while (this.#heldMs - this.#heldAtBreakMs > LONGEST_STRETCH_MS) await (this.#break ??= this.#takeBreak());
     const member = this.#crew.members.get(job.name);
-    if (!member) return (await this.#store.announced(job.name)) === REMOVED ? 'done' : 'give-back';
+    if (!member) return ((await this.#store.announced(job.name)) ?? REMOVED) === REMOVED ? 'done' : 'give-back';
     const turn = this.#open(job, member);
     if (turn && turn.earlyMs > 0 && turn.earlyMs <= LONGEST_HOLD_MS) await sleep(turn.earlyMs + 1);
     if (!turn || turn.earlyMs > 0 || member.state !== 'active') return 'give-back';

@@ -13,8 +13,9 @@ import {
   queueName,
   readCursor,
   REMOVED,
+  REMOVED_FOR_S,
   schedulerId,
-  taskField,
+  taskKey,
   timeIn,
   WAKE_JOB,
   writeCursor,
@@ -53,22 +54,23 @@ export class Store {
     this.#queue.on('error', () => {});
   }
 
-  /** Writes down the task's schedule. Of all the nodes that write the same one, only the first gets `true`. */
-  async announce(task: string, schedule: string): Promise<boolean> {
-    const { client, key } = this.#link;
-    const field = taskField(task);
-    const replies = (await client.multi().hget(key, field).hset(key, field, schedule).exec())!;
-    for (const [error] of replies) if (error) throw error;
-    return replies[0][1] !== schedule;
+  /** Writes down the task's schedule, and gives what was there. So of the nodes that write one, one knows it was first. */
+  announce(task: string, schedule: string): Promise<string | null> {
+    return this.#link.client.set(this.#keyOf(task), schedule, 'GET');
   }
 
-  /** The same, but it leaves alone what is there. */
+  /** The same, but it leaves alone what is there. Gives whether there was nothing. */
   async announceIfLost(task: string, schedule: string): Promise<boolean> {
-    return (await this.#link.client.hsetnx(this.#link.key, taskField(task), schedule)) === 1;
+    return (await this.#link.client.setnx(this.#keyOf(task), schedule)) === 1;
   }
 
   announced(task: string): Promise<string | null> {
-    return this.#link.client.hget(this.#link.key, taskField(task));
+    return this.#link.client.get(this.#keyOf(task));
+  }
+
+  /** In one command. There is at least one. */
+  allAnnounced(tasks: readonly string[]): Promise<(string | null)[]> {
+    return this.#link.client.mget(tasks.map((task) => this.#keyOf(task)));
   }
 
   async newestJob(task: string): Promise<TickJob | undefined> {
@@ -119,7 +121,12 @@ export class Store {
   }
 
   async remove(task: string): Promise<void> {
-    await this.#link.client.hset(this.#link.key, taskField(task), REMOVED);
+    await this.#link.client.set(this.#keyOf(task), REMOVED, 'EX', REMOVED_FOR_S);
+    await this.unschedule(task);
+  }
+
+  /** The second half of a removal. A job that is due already stays in the queue. */
+  async unschedule(task: string): Promise<void> {
     await this.#queue.removeJobScheduler(schedulerId(task));
   }
 
@@ -130,6 +137,10 @@ export class Store {
 
   close(): Promise<void> {
     return this.#queue.close();
+  }
+
+  #keyOf(task: string): string {
+    return taskKey(this.#link.key, task);
   }
 }
 

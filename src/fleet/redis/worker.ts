@@ -21,10 +21,28 @@ export function startWorker(
 ): FleetWorker {
   class TunedWorker extends bullmq.Worker {
     readonly fetches = new Set<Promise<Job>>();
+    /** By id, the copy of each job in hand that was taken last. */
+    readonly #newest = new Map<string, Job>();
     #shuffledAt = 0;
 
     override get maximumBlockTimeout(): number {
       return LONGEST_BLOCK_S;
+    }
+
+    /**
+     * BullMQ renews locks by the id of the job. If one that was given back or lost comes here again before its first
+     * turn is over, the end of that turn would end the renewals of the second.
+     */
+    override async processJob(job: Job, token: string, fetchNext?: () => boolean): Promise<void | Job> {
+      const id = job.id!;
+      this.#newest.set(id, job);
+      try {
+        return await super.processJob(job, token, fetchNext);
+      } finally {
+        const newest = this.#newest.get(id);
+        if (newest === job) this.#newest.delete(id);
+        else if (newest) this.lockManager.trackJob(id, newest.token!, newest.processedOn!);
+      }
     }
 
     protected override moveToActive(token: string, worker?: string): Promise<Job> {

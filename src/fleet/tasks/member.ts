@@ -1,4 +1,5 @@
 import { PolyrhythmError, show } from '../../base/errors.js';
+import { onAbort } from '../../memory/waiting/abort.js';
 import { Cell } from '../../schedule/board.js';
 import { record } from '../../schedule/histogram.js';
 import { callHandler } from '../../schedule/running/reports.js';
@@ -27,8 +28,11 @@ export class Member implements FleetTask {
   readonly details = new Details();
   readonly running = new Set<FleetRunTick>();
   definition!: Definition;
-  /** The furthest that this node knows the task to have come. It starts again from here if Redis loses it. */
-  seen: Cursor;
+  /**
+   * The furthest that this node knows the task to have come, or nothing if it knows it to be removed. It starts again
+   * from here if Redis loses it.
+   */
+  seen: Cursor | undefined;
   /** The last time at which it was seen to have no tick outstanding, on any node. */
   settledUntil = 0;
   readonly #home: Home;
@@ -67,11 +71,9 @@ export class Member implements FleetTask {
 
   define(definition: Definition): void {
     const { signal } = (this.definition = definition);
-    const cancel = (): void => this.cancel();
     this.details.context = captureContext();
     this.#unwatch?.();
-    this.#unwatch = signal && (() => signal.removeEventListener('abort', cancel));
-    signal?.addEventListener('abort', cancel);
+    this.#unwatch = signal && onAbort(signal, () => this.cancel());
   }
 
   end(cancellation: () => PolyrhythmError): void {
@@ -88,7 +90,7 @@ export class Member implements FleetTask {
     return this.details;
   }
 
-  scheduleOf({ schedule: text }: Cursor): Schedule {
+  scheduleOf(text: string): Schedule {
     if (text === this.definition.schedule.text) return this.definition.schedule;
     return text === this.#storedSchedule?.text ? this.#storedSchedule : (this.#storedSchedule = readSchedule(text));
   }

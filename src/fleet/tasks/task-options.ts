@@ -11,37 +11,37 @@ export type FleetCallback<Context = unknown> = (tick: FleetTick, context: Contex
 /** The options of both `every()` and `cron()`. They are this node's own: only the schedule is stored. */
 export interface FleetRules<Context = unknown> {
   /** By default `before: 0`, and `after:` the smaller of 1 s and half the period. */
-  window?: TaskWindow;
+  window?: TaskWindow | undefined;
   /** What becomes of ticks whose windows closed before a node got to them. `'latest'` by default. */
-  missed?: 'latest' | 'skip' | 'burst';
+  missed?: 'latest' | 'skip' | 'burst' | undefined;
   /** The most ticks that `missed: 'burst'` catches up on, or `overlap: 'queue'` keeps. 100 by default. */
-  maxBurst?: number;
+  maxBurst?: number | undefined;
   /** What becomes of a tick that falls due while a run has not ended on any node. `'skip'` by default. */
-  overlap?: OverlapPolicy;
+  overlap?: OverlapPolicy | undefined;
   /** Aborts `tick.signal` when an async run has taken this long. */
   timeout?: Duration | undefined;
   /** A tick that has been lost with this many nodes is given up, as it may be what kills them. 3 by default. */
-  maxAttempts?: number;
+  maxAttempts?: number | undefined;
   /** Called on one node for each miss. */
-  onMiss?: (miss: FleetMiss, context: Context) => unknown;
+  onMiss?: ((miss: FleetMiss, context: Context) => unknown) | undefined;
   /** Takes the task's errors in place of the fleet's `'error'` event. */
-  onError?: (error: Error, context: Context) => unknown;
+  onError?: ((error: Error, context: Context) => unknown) | undefined;
   /** Cancels the task on this node. */
   signal?: AbortSignal | undefined;
   /** If this node has a task of that name, changes it in place. It keeps its counters, and its run goes on. */
-  replace?: boolean;
+  replace?: boolean | undefined;
 }
 
 export interface FleetTaskOptions<Context = unknown> extends FleetRules<Context> {
   /** Ticks fall this long after each whole multiple of the period. */
-  phase?: Duration;
+  phase?: Duration | undefined;
   /** Changes nothing: a fleet's ticks are always on the wall clock. */
-  align?: 'wall';
+  align?: 'wall' | undefined;
 }
 
 export interface FleetCronOptions<Context = unknown> extends FleetRules<Context> {
   /** An IANA name, such as `'Europe/Oslo'`. By default, that of the process. */
-  timeZone?: string;
+  timeZone?: string | undefined;
 }
 
 const RULES = [

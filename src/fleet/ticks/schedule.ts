@@ -1,5 +1,6 @@
 /** When a task ticks, in whole milliseconds since 1970. It follows from the text alone, so every node agrees. */
 import { PolyrhythmError, show } from '../../base/errors.js';
+import { invalidOption } from '../../base/options.js';
 import { Calendar, type Recurrence } from '../../schedule/tasks/calendar.js';
 import { parseCron } from '../../scheduler/cron.js';
 import { formatMs, toExact, toMs } from '../../time/duration.js';
@@ -43,6 +44,14 @@ export function everySchedule(period: unknown, phase: unknown = 0): Schedule {
 export function cronSchedule(pattern: unknown, timeZone: unknown): Schedule {
   const { recurrence } = parseCron(pattern, timeZone, Date.now());
   const zone = new Intl.DateTimeFormat('en', { timeZone: timeZone as string }).resolvedOptions().timeZone;
+  // As with TZ=:/etc/localtime. No other node could read the schedule.
+  if (!zone || zone === 'Etc/Unknown') {
+    throw invalidOption(
+      'timeZone',
+      timeZone,
+      'an IANA name such as "Europe/Oslo", as the zone of this process has none',
+    );
+  }
   return calendar(`cron ${zone} ${(pattern as string).trim().replace(/\s+/g, ' ')}`, recurrence!);
 }
 

@@ -31,6 +31,8 @@ export class Turn {
   #next!: Cursor;
   #tick: FleetRunTick | undefined;
   #alarm: Timer | undefined;
+  /** The reason with which `overlap: 'cancel'` aborted the run. */
+  #givingWay: PolyrhythmError | undefined;
   #isLost = false;
 
   constructor(
@@ -40,7 +42,7 @@ export class Turn {
   ) {
     this.#rules = member.definition;
     this.#cursor = cursorOf(job);
-    this.#schedule = member.scheduleOf(this.#cursor);
+    this.#schedule = member.scheduleOf(this.#cursor.schedule);
     this.#ticks = this.#schedule.from(this.#cursor.time);
   }
 
@@ -62,14 +64,13 @@ export class Turn {
     const isExclusive = overlap === 'skip' || overlap === 'queue';
     if (!isExclusive) await this.#handOn(this.#next);
     if (this.#isLost) return 'lost';
-    if (member.state !== 'active') return 'give-back';
+    // Once it has handed on, the ticks after its own are another job's, and the next node must not catch up on them.
+    if (member.state !== 'active') return isExclusive ? 'give-back' : this.#leaveBegun();
     const isFinished = await (this.run = this.#call(attempt));
     this.run = undefined;
     if (this.#isLost) return 'lost';
-    if (isFinished) return isExclusive ? this.#handOn(this.#next) : 'done';
-    const { owed, missed: passed } = this.#next;
-    await rewrite(job, { ...this.#cursor, owed, passed, begun: this.#cursor.begun + 1 });
-    return 'give-back';
+    if (!isFinished) return this.#leaveBegun();
+    return isExclusive ? this.#handOn(this.#next) : 'done';
   }
 
   /** The job's lock has run out. */
@@ -106,7 +107,7 @@ export class Turn {
       if (isThenable(result)) await this.#follow(tick, result);
     } catch (error) {
       const reason = RunTick.abortBehind(tick, error);
-      if (reason && reason.code !== 'ERR_TIMEOUT') return member.state === 'active';
+      if (reason && reason.code !== 'ERR_TIMEOUT') return reason === this.#givingWay;
       member.reportError(reason ?? error);
     } finally {
       member.running.delete(tick);
@@ -135,7 +136,7 @@ export class Turn {
     this.#alarm = new Timer(Math.max(time - Date.now(), 0), () => {
       if (this.#rules.overlap === 'cancel') {
         const message = `A run of task ${show(this.member.name)} gave way to the next one, as overlap: 'cancel' asks.`;
-        return RunTick.abort(tick, new PolyrhythmError('ERR_CANCELLED', message));
+        return RunTick.abort(tick, (this.#givingWay = new PolyrhythmError('ERR_CANCELLED', message)));
       }
       this.#watch(tick, start, Date.now());
       this.#passOver(start);
@@ -168,6 +169,13 @@ export class Turn {
     member.reportMiss(cursor, 1);
     member.reportError(new PolyrhythmError('ERR_TICK_ABANDONED', message));
     return this.#handOn(movedOn(cursor, this.#ticks, 1 + cursor.passed, cursor.missed + 1 + cursor.passed));
+  }
+
+  /** The next node repeats this tick, however late. */
+  async #leaveBegun(): Promise<Outcome> {
+    const { owed, missed: passed } = this.#next;
+    await rewrite(this.job, { ...this.#cursor, owed, passed, begun: this.#cursor.begun + 1 });
+    return 'give-back';
   }
 
   async #handOn(cursor: Cursor): Promise<Outcome> {

@@ -9,7 +9,7 @@ import { boundsHere, rejectingOnThrow, waitWithin } from './bounds.js';
 
 export interface PacerOptions {
   /** How many turns may be taken at once, at the start or after a lull. 1 by default. */
-  burst?: number;
+  burst?: number | undefined;
 }
 
 /** Once its own timer has been late, it makes up this much beyond the burst. Else no high rate could be held. */
