@@ -11,7 +11,7 @@ import { and, compareExchange, load, or } from '../../memory/atomics.js';
 import { selfId } from '../../memory/thread-table.js';
 import type { Condition } from '../../memory/waiting/condition.js';
 import { Spinner } from '../../memory/waiting/spinner.js';
-import { freeIfOwnerDied, grabWord, isOwnedHere, ownerOf, State, Word } from './lock-word.js';
+import { freeIfOwnerDied, grabWord, isOwnedHere, State, Word } from './lock-word.js';
 import type { IsDead, Protocol, Site } from './protocol.js';
 import { SparingSpinner } from './relax.js';
 import { Ticket, TicketQueue } from './ticket-queue.js';
@@ -56,7 +56,8 @@ export class TicketProtocol implements Protocol {
 
   recover(isDead: IsDead): void {
     const wasFreed = freeIfOwnerDied(this.#words, isDead);
-    if (ownerOf(this.#words) === State.FREE && (this.queue.dropDead(isDead) || wasFreed)) this.queue.ringFirst();
+    // Also while the lock is held: behind a dead waiter nobody is first, so nobody could stop the overtaking.
+    if (this.queue.dropDead(isDead) || wasFreed) this.queue.ringFirst();
   }
 
   waiter(call: string, isBlocking: boolean): Condition<boolean> {

@@ -1,6 +1,7 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Piscina } from 'piscina';
 import * as sync from 'polyrhythm/sync';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { runProgram } from '../../support/program.js';
 import { DEATHS, startRemote } from '../../support/remote.js';
 import { PROTOCOLS, VARIANTS } from './variants.js';
@@ -99,6 +100,30 @@ describe('when a waiter ends', () => {
     await remote.end();
     guards.forEach(told);
     expect(await Promise.all(waits)).toEqual(all(locks, false));
+  });
+
+  test('the one behind it at a Mutex is not starved by a thread that takes the lock again and again', async () => {
+    const [remote, mutex] = [startRemote(), new sync.Mutex()];
+    let guard = mutex.lockSync();
+    await remote.run(queueForAll, { handles: [mutex.handle] });
+    await remote.end();
+    const hasWaited = new Int32Array(new SharedArrayBuffer(4));
+    const waiting = startRemote().run(
+      ({ mutex, hasWaited }) => {
+        const wait = mutex.with(() => 'served');
+        Atomics.store(hasWaited, 0, 1);
+        return wait;
+      },
+      { mutex, hasWaited },
+    );
+    await vi.waitUntil(() => Atomics.load(hasWaited, 0), { timeout: 10_000, interval: 5 });
+    for (let turn = 0; guard && turn < 1000; turn++) {
+      await sleep(5);
+      guard.unlock();
+      guard = mutex.tryLock();
+    }
+    guard?.unlock();
+    expect([guard, await waiting]).toEqual([undefined, 'served']);
   });
 
   test('its place goes to a later thread', async () => {

@@ -66,4 +66,10 @@ export class UpgradableGuard<Data = unknown> extends Guard<Readonly<Data>> {
     super.unlock();
     this.#holds.failUpgrades();
   }
+
+  /** @internal Readers are let in again with the hold, behind the back of an upgrade that has shut them out. */
+  override suspend(call: string): void {
+    super.suspend(call);
+    this.#holds.failUpgrades();
+  }
 }

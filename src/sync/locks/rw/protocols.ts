@@ -21,7 +21,7 @@ abstract class Hold implements Protocol {
   }
 
   recover(isDead: IsDead): void {
-    this.state.recoverGate(isDead);
+    this.state.gate.recover(isDead);
   }
 
   waiter(call: string, isBlocking: boolean): Condition<boolean> {

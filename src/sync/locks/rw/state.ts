@@ -101,12 +101,6 @@ export class RwState {
     this.gate.release();
   }
 
-  recoverGate(isDead: IsDead): void {
-    this.gate.recover(isDead);
-    // A dead waiter stands in the readers' way even while the gate is held.
-    if (this.gate.queue.dropDead(isDead)) this.gate.queue.ringFirst();
-  }
-
   dropDeadReaders(isDead: IsDead): void {
     for (let place = 0; this.gate.queue.isUsed(place); place++) {
       const reader = load(this.#words, this.#readerAt(place));

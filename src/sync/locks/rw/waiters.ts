@@ -12,7 +12,7 @@ export class WriteWaiter extends LockWaiter implements Condition<boolean> {
   constructor(call: string, state: RwState, isBlocking: boolean) {
     super(call, state.gate.site, {
       recover: (isDead) => {
-        state.recoverGate(isDead);
+        state.gate.recover(isDead);
         state.dropDeadReaders(isDead);
       },
     });
