@@ -87,6 +87,11 @@ export class Barrier extends SharedObject {
     return (this.#state() & Bits.BROKEN) !== 0;
   }
 
+  /** Whether `close()` has ended it. One that had broken before stays just `broken`. */
+  get closed(): boolean {
+    return (this.#state() & Bits.CLOSED) !== 0;
+  }
+
   /** Arrives, and waits for the rest. A cancelled wait takes its arrival back, unless the round has filled by then. */
   async wait(options?: WaitOptions): Promise<BarrierResult> {
     const limits = limitsOf('wait()', options);

@@ -69,6 +69,12 @@ export class Oneshot<Value = unknown> extends SharedObject {
     return this.#region.handleOf(this);
   }
 
+  /** Whether no value can be sent any more: after `send()`, `close()` or the end of the claimed sender. */
+  get closed(): boolean {
+    this.#forsakeIf((sender) => this.#region.threads.isDeadThrottled(sender));
+    return this.#state() < State.EMPTY;
+  }
+
   /** Makes this thread the only sender. If it then ends without sending, the receiver fails with `ERR_CLOSED`. */
   claim(): void {
     const state = compareExchange(this.#region.words, Word.STATE, State.EMPTY, selfId);

@@ -11,7 +11,7 @@ import { Permits, type PermitSettings } from './permits.js';
 
 export interface SemaphoreOptions {
   /** The most live threads that use it. One more is `ERR_TOO_MANY_THREADS`. By default 128. */
-  threads?: number;
+  threads?: number | undefined;
 }
 
 const DEFAULT_THREADS = 128;

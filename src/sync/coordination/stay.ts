@@ -42,7 +42,8 @@ export class Stay implements Condition<true> {
   }
 
   recover(): void {
-    if (!this.#table.patrol() || !this.#isAlarmed?.()) return;
+    this.#table.patrol();
+    if (!this.#isAlarmed?.()) return;
     this.abandon();
     this.#isWoken = true;
   }
@@ -55,6 +56,8 @@ export class Stay implements Condition<true> {
     try {
       await (this.#line ??= new WaitLine()).wait(this, options);
     } catch (error) {
+      // With a signal that had aborted already, the wait has not looked for its wake-up.
+      if (options?.signal?.aborted) this.abandon();
       if (!this.#isWoken) throw error;
     }
   }

@@ -5,7 +5,7 @@ import { Payload } from '../channels/payload.js';
 
 export interface ValueOptions {
   /** The most bytes that a value may take once encoded. A larger one is `ERR_MESSAGE_TOO_LARGE`. */
-  maxMessageBytes?: number;
+  maxMessageBytes?: number | undefined;
 }
 
 const enum Limit {

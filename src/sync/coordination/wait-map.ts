@@ -10,7 +10,7 @@ import { Waiter } from './waiter.js';
 
 export interface WaitMapOptions extends WaitQueueOptions, ValueOptions {}
 
-type Settings = Required<WaitMapOptions>;
+type Settings = Record<keyof WaitMapOptions, number>;
 
 /** A slot's key is kept as text: its length, a letter for its type, and its characters. */
 const enum KeySize {

@@ -4,7 +4,7 @@ import { WaiterTable } from './waiter-table.js';
 
 export interface WaitQueueOptions {
   /** The most waits at once, from all threads together. One more is `ERR_QUEUE_FULL`. By default 4,096. */
-  maxWaiters?: number;
+  maxWaiters?: number | undefined;
 }
 
 const enum Waiters {

@@ -135,22 +135,21 @@ export class WaiterTable {
       const ticket = this.#stateAfterRepair(slot);
       if ((ticket & Tag.MASK) === Tag.WAITING && (matches?.(slot) ?? true)) waits.push({ slot, ticket });
     }
-    return waits.sort((one, other) => (one.ticket - other.ticket) | 0);
+    const next = this.#nextTicket();
+    return waits.sort((one, other) => ageOf(other.ticket, next) - ageOf(one.ticket, next));
   }
 
   wakeOldest(): boolean {
     for (;;) {
-      // A wait that starts during the search might be seen, and an earlier one missed.
-      let ticket = load(this.#words, Word.NEXT_TICKET);
-      let oldest: number | undefined;
+      const start = this.#nextTicket();
+      let oldest: Wait | undefined;
       for (let slot = this.#used(); slot-- > 0;) {
-        const state = this.#state(slot);
-        if ((state & Tag.MASK) !== Tag.WAITING || ((state - ticket) | 0) >= 0) continue;
-        oldest = slot;
-        ticket = state;
+        const ticket = this.#state(slot);
+        if ((ticket & Tag.MASK) !== Tag.WAITING || this.#isDrawnSince(ticket, start)) continue;
+        if (!oldest || ageOf(ticket, start) > ageOf(oldest.ticket, start)) oldest = { slot, ticket };
       }
       if (oldest === undefined) return false;
-      if (this.#wake(oldest, ticket, Tag.CHOSEN)) return true;
+      if (this.#wake(oldest.slot, oldest.ticket, Tag.CHOSEN)) return true;
     }
   }
 
@@ -165,9 +164,9 @@ export class WaiterTable {
     for (const { slot, ticket } of this.waits()) this.#wake(slot, ticket, Tag.DISMISSED);
   }
 
-  /** Passes on the wake-ups that dead threads were chosen for. False if that has only just been done. */
-  patrol(): boolean {
-    return this.#patrols.run(() => this.#evictDead((slot) => this.#state(slot) === Tag.CHOSEN));
+  /** Passes on the wake-ups that dead threads were chosen for. */
+  patrol(): void {
+    this.#patrols.run(() => this.#evictDead((slot) => this.#state(slot) === Tag.CHOSEN));
   }
 
   #deliver({ slot, ticket }: Wait, fill: Fill): boolean {
@@ -223,7 +222,15 @@ export class WaiterTable {
     return this.#state(slot);
   }
 
-  /** Tickets wrap, so only their differences count. */
+  /** A search passes over such a wait, because it may have missed an earlier one. A very old one looks as new at first. */
+  #isDrawnSince(ticket: number, start: number): boolean {
+    return ((ticket - start) | 0) >= 0 && ageOf(start, ticket) < ageOf(start, this.#nextTicket());
+  }
+
+  #nextTicket(): number {
+    return load(this.#words, Word.NEXT_TICKET);
+  }
+
   #drawTicket(): number {
     return add(this.#words, Word.NEXT_TICKET, 1 << Tag.BITS) | Tag.WAITING;
   }
@@ -243,6 +250,11 @@ export class WaiterTable {
 
 function at(slot: number, word: Slot): number {
   return Word.SLOTS + slot * Slot.WORDS + word;
+}
+
+/** Tickets wrap, so only their differences count. */
+function ageOf(ticket: number, later: number): number {
+  return (later - ticket) >>> 0;
 }
 
 function isWakeUp(state: number): boolean {

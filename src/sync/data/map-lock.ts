@@ -60,18 +60,26 @@ export class MapLock {
 
   async batch<Result>(run: Batch<Result>, options: WaitOptions | undefined): Promise<Result> {
     const bound = AsyncResource.bind(run);
-    const { result } = await this.#line.wait(
-      {
-        call: 'with()',
-        awaited: 'the lock of a SortedMap',
-        spots: [this.#bell],
-        spinner: this.#spinner,
-        patrolsMs: WATCHFUL_PATROLS_MS,
-        attempt: () => this.tryBatch(bound),
-      },
-      options,
-    );
-    return result;
+    // Kept apart from the wait, which `run` itself can abort.
+    let outcome: Promise<Result> | undefined;
+    const settle = (batch: SortedMapBatch): void => {
+      outcome = new Promise((resolve) => resolve(bound(batch)));
+      outcome.catch(() => {}); // It is returned only after a wait.
+    };
+    const turn = {
+      call: 'with()',
+      awaited: 'the lock of a SortedMap',
+      spots: [this.#bell],
+      spinner: this.#spinner,
+      patrolsMs: WATCHFUL_PATROLS_MS,
+      attempt: () => this.tryBatch(settle),
+    };
+    try {
+      await this.#line.wait(turn, options);
+    } catch (error) {
+      if (outcome === undefined) throw error;
+    }
+    return outcome!;
   }
 
   /** Without a guard, an outer call holds the lock. */

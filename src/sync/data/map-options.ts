@@ -17,18 +17,18 @@ export interface SortedMapOptions<Type extends SortedMapType = 'f64'> {
   /** The most keys and reservations together. It is fixed. */
   capacity: number;
   /** `'f64'` by default. */
-  type?: Type;
+  type?: Type | undefined;
   /** The most live threads that may wait for its lock, as for a `Mutex`. */
-  threads?: number;
+  threads?: number | undefined;
 }
 
 export interface SortedMapRange {
   /** The smallest key to include. */
-  from?: number;
+  from?: number | undefined;
   /** The keys stay below this one. */
-  to?: number;
+  to?: number | undefined;
   /** Goes over the same keys from the largest down. */
-  reverse?: boolean;
+  reverse?: boolean | undefined;
 }
 
 /** 2 GiB of nodes. */

@@ -24,12 +24,17 @@ import type { QueuedLockOptions } from '../locks/options.js';
 import { RwLock } from '../locks/rw-lock.js';
 import { checkSynchronous, runHolding, runHoldingSync } from '../locks/scoped.js';
 import { nested } from './nested.js';
-import { Use } from './use.js';
+import { Use, type Source } from './use.js';
 
 /** Runs alone, after the last user. `ownerDied` tells of a writer or an earlier clean-up that was cut off. */
 export type CleanUp<Data> = (data: Data, attempt: OnceAttempt) => unknown;
 
-const STATE = 0;
+const enum Word {
+  STATE = 0,
+  /** 1 once a death has been reported to someone who did not clean up after it. */
+  OWNER_DIED,
+  COUNT,
+}
 
 const enum State {
   OPEN = 0,
@@ -41,6 +46,10 @@ const enum State {
 export class Revocable<Of extends LockData = undefined> extends SharedObject {
   readonly #region: Region<Handle<RwLock<Of>>>;
   readonly #lock: RwLock<Of>;
+  readonly #source: Source = {
+    isRevoked: () => this.revoked,
+    noteDeath: ({ ownerDied }) => ownerDied && store(this.#region.words, Word.OWNER_DIED, 1),
+  };
 
   constructor(options?: QueuedLockOptions<Of>) {
     super();
@@ -60,32 +69,32 @@ export class Revocable<Of extends LockData = undefined> extends SharedObject {
 
   /** Gives `undefined` once revoked, and while a writer holds it or waits for it. */
   tryRead(): Guard<Readonly<DataOf<Of>>> | undefined {
-    return this.revoked ? undefined : Use.ifOpen(this, this.#lock.tryRead());
+    return this.revoked ? undefined : Use.ifOpen(this.#source, this.#lock.tryRead());
   }
 
   /** Gives `undefined` once revoked, and while anyone else holds it or waits for it. */
   tryWrite(): Guard<DataOf<Of>> | undefined {
-    return this.revoked ? undefined : Use.ifOpen(this, this.#lock.tryWrite());
+    return this.revoked ? undefined : Use.ifOpen(this.#source, this.#lock.tryWrite());
   }
 
   /** Waits to read, in one fair queue with writers. `ERR_CLOSED` once revoked. A cancelled wait loses only its turn. */
   async read(options?: WaitOptions): Promise<Guard<Readonly<DataOf<Of>>>> {
-    return Use.orFail(this, this.revoked ? undefined : await this.#lock.read(options));
+    return Use.orFail(this.#source, this.revoked ? undefined : await this.#lock.read(options));
   }
 
   /** As `read()`, but blocks the thread. */
   readSync(options?: SyncWaitOptions): Guard<Readonly<DataOf<Of>>> {
-    return Use.orFail(this, this.revoked ? undefined : this.#lock.readSync(options));
+    return Use.orFail(this.#source, this.revoked ? undefined : this.#lock.readSync(options));
   }
 
   /** As `read()`, for the sole hold. */
   async write(options?: WaitOptions): Promise<Guard<DataOf<Of>>> {
-    return Use.orFail(this, this.revoked ? undefined : await this.#lock.write(options));
+    return Use.orFail(this.#source, this.revoked ? undefined : await this.#lock.write(options));
   }
 
   /** As `write()`, but blocks the thread. */
   writeSync(options?: SyncWaitOptions): Guard<DataOf<Of>> {
-    return Use.orFail(this, this.revoked ? undefined : this.#lock.writeSync(options));
+    return Use.orFail(this.#source, this.revoked ? undefined : this.#lock.writeSync(options));
   }
 
   /**
@@ -99,9 +108,9 @@ export class Revocable<Of extends LockData = undefined> extends SharedObject {
     if (typeof cleanUp !== 'function') throw invalidArgument('The first argument of revoke()', cleanUp, 'a function');
     const limits = limitsOf('revoke()', options);
     if (!this.#begin()) return false;
-    const finish = async ({ data, ownerDied }: Guard<DataOf<Of>>): Promise<boolean> => {
+    const finish = async (guard: Guard<DataOf<Of>>): Promise<boolean> => {
       if (!this.#begin()) return false;
-      await cleanUp(data, { ownerDied });
+      await cleanUp(guard.data, this.#attemptWith(guard));
       return this.#finish();
     };
     return runHolding('revoke()', finish, () => this.#lock.write(limits).catch(rethrowAsRevoking));
@@ -134,31 +143,36 @@ export class Revocable<Of extends LockData = undefined> extends SharedObject {
   }
 
   #cleanUpSync(cleanUp: CleanUp<DataOf<Of>>, guard: Guard<DataOf<Of>>): boolean {
-    return runHoldingSync(({ data, ownerDied }) => {
+    return runHoldingSync(() => {
       if (!this.#begin()) return false;
-      cleanUp(data, { ownerDied });
+      cleanUp(guard.data, this.#attemptWith(guard));
       return this.#finish();
     }, guard);
   }
 
+  #attemptWith(guard: Guard<unknown>): OnceAttempt {
+    this.#source.noteDeath(guard);
+    return { ownerDied: load(this.#region.words, Word.OWNER_DIED) !== 0 };
+  }
+
   /** Returns whether the clean-up is still to do. */
   #begin(): boolean {
-    return compareExchange(this.#region.words, STATE, State.OPEN, State.REVOKED) !== State.CLEANED;
+    return compareExchange(this.#region.words, Word.STATE, State.OPEN, State.REVOKED) !== State.CLEANED;
   }
 
   #finish(): true {
-    store(this.#region.words, STATE, State.CLEANED);
+    store(this.#region.words, Word.STATE, State.CLEANED);
     return true;
   }
 
   #state(): State {
-    return load(this.#region.words, STATE);
+    return load(this.#region.words, Word.STATE);
   }
 }
 
 function create<Of extends LockData>(options: QueuedLockOptions<Of> | undefined): Region<Handle<RwLock<Of>>> {
   checkOptions('new Revocable()', options, ['data', 'initial', 'threads']);
-  return Region.create('Revocable', STATE + 1, new RwLock(options).handle);
+  return Region.create('Revocable', Word.COUNT, new RwLock(options).handle);
 }
 
 function doNothing(): void {}

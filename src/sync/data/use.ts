@@ -1,8 +1,10 @@
 import { PolyrhythmError } from '../../base/errors.js';
 import { Guard, type Guarded } from '../locks/guard.js';
 
-interface Source {
-  readonly revoked: boolean;
+export interface Source {
+  isRevoked(): boolean;
+  /** Keeps a guard's `ownerDied` for the clean-up, since the lock tells only its next writer. */
+  noteDeath(guard: Guard<unknown>): void;
 }
 
 /** One use of a `Revocable`. It stands between the user's guard and the lock's, so a `Condvar` cannot get back in. */
@@ -18,11 +20,8 @@ export class Use<Data> implements Guarded<Data> {
     this.#inner = inner;
   }
 
-  /** Gives the lock back if revoking has begun. */
   static ifOpen<Data>(source: Source, inner: Guard<Data> | undefined): Guard<Data> | undefined {
-    if (inner !== undefined && !source.revoked) return new Guard(new Use(source, inner), inner.ownerDied);
-    inner?.unlock();
-    return undefined;
+    return inner && admits(source, inner) ? new Guard(new Use(source, inner), inner.ownerDied) : undefined;
   }
 
   static orFail<Data>(source: Source, inner: Guard<Data> | undefined): Guard<Data> {
@@ -52,10 +51,16 @@ export class Use<Data> implements Guarded<Data> {
   }
 
   #admit(): boolean {
-    if (!this.#source.revoked) return this.#inner.ownerDied;
-    this.#inner.unlock();
-    return refuse();
+    return admits(this.#source, this.#inner) ? this.#inner.ownerDied : refuse();
   }
+}
+
+/** Gives the lock back if revoking has begun. */
+function admits(source: Source, inner: Guard<unknown>): boolean {
+  if (!source.isRevoked()) return true;
+  source.noteDeath(inner);
+  inner.unlock();
+  return false;
 }
 
 function refuse(): never {

@@ -44,7 +44,7 @@ export class Access<Data, Held> implements Guarded<Data> {
   }
 
   get isOrphaned(): boolean {
-    return isOrphaned(this.#site.words, (thread) => this.#site.threads.isDead(thread));
+    return isOrphaned(this.#site.words, (thread) => this.#site.threads.isDeadThrottled(thread));
   }
 
   take(options: WaitOptions | undefined): Promise<Held> {

@@ -46,8 +46,9 @@ export function dataOutOfReach(lockName: string, needed: string): PolyrhythmErro
 
 function fill(owner: string, layout: Struct, array: Uint8Array, initial: unknown): void {
   checkOptions(`the initial value of ${owner}`, initial, Object.keys(layout.fields));
+  const given = Object.entries(initial as object).filter(([, value]) => value !== undefined);
   try {
-    Object.assign(structCodec(layout).live(new DataView(array.buffer), 0), initial);
+    Object.assign(structCodec(layout).live(new DataView(array.buffer), 0), Object.fromEntries(given));
   } catch (cause) {
     throw new PolyrhythmError('ERR_INVALID_OPTION', `The initial value of ${owner} does not fit. ${messageOf(cause)}`);
   }

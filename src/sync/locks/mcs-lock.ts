@@ -8,7 +8,7 @@ import type { QueuedLockOptions } from './options.js';
 
 export interface McsLockOptions<Of extends LockData = undefined> extends QueuedLockOptions<Of> {
   /** A thread that finds the lock free takes it, ahead of the queue: more throughput, and no bound on a wait. */
-  barging?: boolean;
+  barging?: boolean | undefined;
 }
 
 const DESIGN: Design<McsLockOptions<LockData>, boolean> = {

@@ -8,7 +8,7 @@ import { TicketQueue } from './ticket-queue.js';
 
 export interface MutexOptions<Of extends LockData = undefined> extends QueuedLockOptions<Of> {
   /** Strictly first come, first served, at the price of a wake-up for each contended hand-over. */
-  fair?: boolean;
+  fair?: boolean | undefined;
 }
 
 const DESIGN: Design<MutexOptions<LockData>, boolean> = {

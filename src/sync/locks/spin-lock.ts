@@ -13,7 +13,7 @@ export interface SpinLockOptions<Of extends LockData = undefined> extends LockOp
    * `'backoff'`, the default, looks ever less often, which leaves the holder its cache line. `'yield'` gives the core
    * away between looks.
    */
-  relax?: Relax;
+  relax?: Relax | undefined;
 }
 
 const DESIGN: Design<SpinLockOptions<LockData>, Relax> = {

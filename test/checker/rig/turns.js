@@ -80,6 +80,8 @@ export function die() {
 
 /** Never returns. */
 export function leave(as) {
+  // Code that swallows `OVER` gets here during a later run, whose state it must not touch.
+  if (isOver()) throw OVER;
   state[seat] = as;
   step();
 }

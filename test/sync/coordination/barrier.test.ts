@@ -59,7 +59,7 @@ describe('a Barrier', () => {
     const barrier = new Barrier(2);
     const blocked = remotes[0].run(waitSync, { barrier });
     await until(() => barrier.waiting === 1);
-    barrier.close();
+    expect([barrier.closed, barrier.close(), barrier.closed]).toEqual([false, undefined, true]);
     await expect(blocked).rejects.toEqual(errorWith('ERR_CLOSED'));
     expect(() => barrier.tryWait()).toThrow(errorWith('ERR_CLOSED'));
   });

@@ -76,6 +76,26 @@ describe('a Condvar', () => {
     expect((await next).ownerDied).toBe(false);
   });
 
+  it('wakes a waiter whose lock has lost its holder, beside one that waits with another lock', async () => {
+    const [calm, orphaned, moved, victim] = [new Mutex(), new Mutex(), new Condvar(), startRemote()];
+    const waits = [calm, orphaned].map((mutex) => moved.wait(mutex.lockSync()));
+    await victim.run(({ orphaned }) => void orphaned.lockSync(), { orphaned });
+    victim.end();
+    expect((await waits[1]).ownerDied).toBe(true);
+    expect([moved.notifyAll(), (await waits[0]).ownerDied]).toEqual([1, false]);
+  });
+
+  it('fails the pending upgrade of a guard that waits, which would else write beside readers', async () => {
+    const [lock, moved] = [new RwLock(), new Condvar()];
+    const [reader, guard] = [lock.readSync(), lock.upgradableReadSync()];
+    const upgrading = guard.upgrade().catch((error) => error);
+    expect(() => moved.waitSync(guard, { timeout: 0 })).toThrow(errorWith('ERR_TIMEOUT'));
+    reader.unlock();
+    expect(await upgrading).toEqual(errorWith('ERR_RELEASED'));
+    expect(guard.tryUpgrade()).toBeDefined();
+    expect(lock.tryRead()).toBeUndefined();
+  });
+
   it('refuses what it cannot wait with, and leaves the lock held', async () => {
     const [mutex, moved] = [new Mutex(), new Condvar({ maxWaiters: 1 })];
     await expect(moved.wait(mutex)).rejects.toEqual(errorWith('ERR_INVALID_ARGUMENT', 'guard'));

@@ -51,7 +51,7 @@ it.each([
     bug: 'a Revocable that looks before it locks, and not after',
     name: 'revocable',
     given: { parts: { a: 'tryRead', b: 'revokeSync' } },
-    plant: { file: 'sync/data/use.ts', find: ' && !source.revoked', replace: '' },
+    plant: { file: 'sync/data/use.ts', find: '!source.isRevoked()', replace: 'true' },
     expected: /Used after the clean-up/,
   },
 ])('the checker catches $bug', ({ name, given, plant, preemptions = 1, deaths = 0, expected }) =>

@@ -41,7 +41,7 @@ describe('a Oneshot', () => {
   it('fails both ends when closed without a value', async () => {
     const oneshot = new Oneshot();
     const waiting = oneshot.receive();
-    oneshot.close();
+    expect([oneshot.closed, oneshot.close(), oneshot.closed]).toEqual([false, undefined, true]);
     await expect(waiting).rejects.toEqual(errorWith('ERR_CLOSED', 'without a value'));
     expect(() => oneshot.send(1)).toThrow(errorWith('ERR_CLOSED'));
   });

@@ -46,6 +46,14 @@ describe('a WaitMap', () => {
     expect(() => map.waitSync(2, { timeout: 1 })).toThrow(errorWith('ERR_TIMEOUT'));
   });
 
+  it('delivers a value that came before a wait whose signal has aborted already', async () => {
+    const map = new WaitMap();
+    const [served, unserved] = [map.enter(1), map.enter(2)];
+    const signal = AbortSignal.abort('enough');
+    expect([map.wake(1, 'in time'), await served.wait({ signal })]).toEqual([1, 'in time']);
+    await expect(unserved.wait({ signal })).rejects.toBe('enough');
+  });
+
   it('fails all waits once closed', async () => {
     const map = new WaitMap();
     const pending = map.wait(1);

@@ -51,6 +51,15 @@ describe('a WaitQueue', () => {
     expect(last.tryWait()).toBeUndefined();
   });
 
+  it.each([1, 2, 3])('wakes a waiter first though %i quarters of all tickets have been drawn since', (quarters) => {
+    const queue = new WaitQueue();
+    const old = [queue.enter(), queue.enter()];
+    const NEXT_TICKET = 0;
+    new Int32Array(queue.handle.buffer)[NEXT_TICKET] += quarters * 2 ** 30;
+    const waiters = [...old, queue.enter()];
+    for (const waiter of waiters) expect([queue.wakeOne(), waiter.tryWait()]).toEqual([true, true]);
+  });
+
   it('passes on a wakeOne() that a waiter leaves unused, but not a wakeAll()', () => {
     const queue = new WaitQueue();
     const [first, second] = [queue.enter(), queue.enter()];

@@ -98,6 +98,17 @@ describe('a Revocable', () => {
     expect(told).toEqual([false, true]);
   });
 
+  it("tells the clean-up of a writer's death, though a refused writer and a failed clean-up came between", async () => {
+    const [revocable, victim, told] = [new Revocable(), startRemote(), []];
+    await victim.run(({ revocable }) => void revocable.writeSync(), { revocable });
+    const refused = expect(revocable.write()).rejects.toEqual(revoked);
+    const failing = revocable.revoke((_data, { ownerDied }) => (told.push(ownerDied), Promise.reject('failed')));
+    victim.end();
+    await Promise.all([refused, expect(failing).rejects.toBe('failed')]);
+    revocable.revokeSync((_data, { ownerDied }) => told.push(ownerDied));
+    expect(told).toEqual([true, true]);
+  });
+
   it('cleans up again, and says so, after a clean-up that was cut off', async () => {
     const [revocable, victim, cleanUp] = [new Revocable(), startRemote(), vi.fn()];
     await victim.run(({ revocable, hang }) => revocable.revokeSync(hang), { revocable });

@@ -178,6 +178,18 @@ describe('a SortedMap among threads', () => {
     await holder;
   });
 
+  it('gives the result of a batch that aborts its own signal, since it has run', async () => {
+    const [map, gate, controller] = [mapOf([]), new Barrier(2), new AbortController()];
+    const hold = ({ map, gate }) => void map.withSync(() => [gate.waitSync(), gate.waitSync()]);
+    const holder = remotes[0].run(hold, { map, gate });
+    await gate.wait();
+    const runs = [1, 2].map((key) => () => (controller.abort('enough'), map.set(key, 0).size));
+    const batches = Promise.allSettled(runs.map((run) => map.with(run, { signal: controller.signal })));
+    await Promise.all([gate.wait(), holder]);
+    expect((await batches).map(({ value, reason }) => value ?? reason)).toEqual([1, 'enough']);
+    await expect(map.with(() => map.get(NaN))).rejects.toEqual(errorWith('ERR_INVALID_ARGUMENT'));
+  });
+
   it.each(DEATHS)('gets back the room that a thread had reserved when it ended by %s', async (death) => {
     const map = mapOf([1], 3);
     const victim = startRemote(death);

@@ -124,7 +124,7 @@ describe.each(VARIANTS)('$title', ({ kind, options, isFair }) => {
   });
 
   test('owns a struct, which is out of reach without the guard', async () => {
-    const lock = create({ data: struct({ hits: 'u32', mean: 'f64' }), initial: { mean: 0.5 } });
+    const lock = create({ data: struct({ hits: 'u32', mean: 'f64' }), initial: { hits: undefined, mean: 0.5 } });
     await other.run(({ lock }) => lock.withSync(({ data }) => data.hits++), { lock });
     const guard = lock.lockSync();
     const { data } = guard;
