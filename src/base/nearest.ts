@@ -4,12 +4,16 @@ import { show } from './errors.js';
 const LONGEST_COMPARED = 64;
 const MOST_LISTED = 30;
 
-/** Suggests the nearest of one or more names, and lists them all if it is too far from `word` to be a slip. */
+/** Suggests the nearest of one or more names if it is like `word`, and lists them all unless `word` is a mere slip. */
 export function suggest(word: string, known: readonly string[]): string {
   const best = nearest(word, known)!;
+  const [typed, meant] = [comparable(word), comparable(best)];
+  const edits = editDistance(typed, meant);
   const question = `Did you mean ${show(best)}?`;
-  const isSlip = editDistance(word.slice(0, LONGEST_COMPARED), best) <= Math.max(best.length / 3, 1);
-  return isSlip || known.length === 1 ? question : `${question} ${listChoices(known)}`;
+  if (edits <= Math.max(meant.length / 3, 1)) return question;
+  const isAlike = edits <= meant.length / 2 || typed.includes(meant) || meant.startsWith(typed);
+  if (!isAlike) return listChoices(known);
+  return known.length === 1 ? question : `${question} ${listChoices(known)}`;
 }
 
 export function listChoices(known: readonly string[]): string {
@@ -18,14 +22,18 @@ export function listChoices(known: readonly string[]): string {
 
 /** The known name that takes the fewest edits to reach from `word`, ignoring case. */
 export function nearest(word: string, known: Iterable<string>): string | undefined {
-  const typed = word.slice(0, LONGEST_COMPARED).toLowerCase();
+  const typed = comparable(word);
   let best: string | undefined;
   let fewestEdits = Infinity;
   for (const name of known) {
-    const edits = editDistance(typed, name.toLowerCase());
+    const edits = editDistance(typed, comparable(name));
     if (edits < fewestEdits) [best, fewestEdits] = [name, edits];
   }
   return best;
+}
+
+function comparable(word: string): string {
+  return word.slice(0, LONGEST_COMPARED).toLowerCase();
 }
 
 /** Counts a swap of neighbours as one edit, since it is the commonest slip. */

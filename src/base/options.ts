@@ -24,7 +24,7 @@ export function checkOptions(owner: string, options: unknown, known: readonly st
 }
 
 export function notOptions(owner: string, given: unknown, known: readonly string[]): PolyrhythmError {
-  const message = `The options of ${owner} must be an object, but is ${show(given)}. ${known.length > 0 ? listChoices(known) : 'It takes none.'}`;
+  const message = `The options of ${owner} must be an object, not ${show(given)}. ${known.length > 0 ? listChoices(known) : 'It takes none.'}`;
   return new PolyrhythmError('ERR_INVALID_OPTION', message);
 }
 

@@ -1,4 +1,5 @@
 import { show } from '../base/errors.js';
+import { bindToThread } from '../base/thread-bound.js';
 import type { SchedulerStats } from '../schedule/stats.js';
 import { type StopOptions, stopTimeoutMs } from '../schedule/stop.js';
 import { callTracer } from '../threads/calls/call-tracer.js';
@@ -21,19 +22,27 @@ export class Child<Module = UntypedFunctions> implements Callee<Module>, AsyncDi
   readonly name: string;
   /** Resolves when the child has ended for good. It never rejects. */
   readonly exited: Promise<ChildExit>;
-  /** @internal */
-  readonly supervisor: Supervisor;
+  readonly #supervisor: Supervisor;
+
+  static {
+    bindToThread(this);
+  }
 
   /** @internal */
   constructor(supervisor: Supervisor) {
-    this.supervisor = supervisor;
+    this.#supervisor = supervisor;
     this.name = supervisor.plan.name;
     this.exited = supervisor.exited;
   }
 
+  /** @internal */
+  get supervisor(): Supervisor {
+    return this.#supervisor;
+  }
+
   /** How many of its failures have led to a restart. */
   get restarts(): number {
-    return this.supervisor.restarts;
+    return this.#supervisor.restarts;
   }
 
   /**
@@ -49,31 +58,31 @@ export class Child<Module = UntypedFunctions> implements Callee<Module>, AsyncDi
   async dispatch(name: string, argument: unknown, options: CallOptions | undefined, key?: CallKey): Promise<unknown> {
     const limits = checkCall(name, options);
     const describe = (): string => `The call of ${show(name)} in child ${show(this.name)}`;
-    return this.supervisor.call([name, argument, callTracer?.capture(), key], options?.transferList, (reply) =>
+    return this.#supervisor.call([name, argument, callTracer?.capture(), key], options?.transferList, (reply) =>
       withinLimits(reply, limits, describe),
     );
   }
 
   /** A time on the child's `performance.now()`, on this thread's. They differ only for a child in its own process. */
   toLocalTime(time: number): number {
-    return time + this.supervisor.clockLagMs;
+    return time + this.#supervisor.clockLagMs;
   }
 
   /** For the child and all below it, without asking them. After its end, the last figures. */
   stats(): SchedulerStats {
-    return this.supervisor.stats();
+    return this.#supervisor.stats();
   }
 
   /** Lets its children, runs, calls and clean-up finish. At the time-out it kills, and rejects with `ERR_TIMEOUT`. */
   async stop(options?: StopOptions): Promise<void> {
     const timeoutMs = stopTimeoutMs(options);
-    const stuck = await this.supervisor.stop(timeoutMs);
+    const stuck = await this.#supervisor.stop(timeoutMs);
     if (stuck.length > 0) throw stopTimedOut(timeoutMs, stuck);
   }
 
   /** Ends the child and all below it at once, with no clean-up and no restart. */
   kill(): Promise<void> {
-    return this.supervisor.kill();
+    return this.#supervisor.kill();
   }
 
   [Symbol.asyncDispose](): Promise<void> {

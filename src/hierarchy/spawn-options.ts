@@ -2,13 +2,19 @@ import { basename, extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { ResourceLimits } from 'node:worker_threads';
 import { checkOptions, invalidOption, oneOf, text } from '../base/options.js';
-import type { Limits } from '../memory/waiting/options.js';
+import type { Limits, WaitOptions } from '../memory/waiting/options.js';
 import { parseSettings, SCHEDULER_DATA_OPTIONS, type SchedulerOptions } from '../schedule/scheduler-options.js';
 import type { TransferList } from '../threads/calls/link.js';
-import { type CallOptions, checkLimits, checkTransferList } from '../threads/calls/remote-call.js';
+import {
+  type CallOptions,
+  checkLimits,
+  checkTransferList,
+  type UntypedFunctions,
+} from '../threads/calls/remote-call.js';
 import { copyToSend } from '../threads/calls/thread-link.js';
 import { toModuleUrl } from '../threads/module-url.js';
 import { type Duration, toLimitMs } from '../time/duration.js';
+import type { NeedsOf } from './module-needs.js';
 import { type Judge, type NegotiationPolicy, toJudge } from './negotiation/policy.js';
 import type { Bridged } from './processes/bridges/bridges.js';
 import { packCargo } from './processes/cargo.js';
@@ -21,30 +27,28 @@ export type Isolation = 'thread' | 'process';
 
 type SchedulerDataOptions = Pick<SchedulerOptions, (typeof SCHEDULER_DATA_OPTIONS)[number]>;
 
-/** What the `setup` of a module takes as its second argument. */
-export type SetupData<Module> = Module extends { default: (scheduler: never, data: infer Data) => unknown }
-  ? Data
-  : unknown;
+/** `Module` is the type of the child's module. Its `setup` says which `data`, `context` and `expose` it needs. */
+export type SpawnOptions<Module = UntypedFunctions> = ChildOptions & CallOptions & NeedsOf<Module>;
 
 /** `signal` and `timeout` bound the start: when either ends the wait, the child is killed. */
-export interface SpawnOptions<Data = unknown> extends SchedulerDataOptions, CallOptions {
+export interface ChildOptions extends SchedulerDataOptions, WaitOptions {
   /** By default, the name of the module's file. */
-  name?: string;
+  name?: string | undefined;
   /** By default 10 µs in the precision tier, and otherwise what the parent was configured with. */
-  minPeriod?: Duration;
+  minPeriod?: Duration | undefined;
   /** The second argument of `setup`. It is cloned at once, and shared objects anywhere inside arrive alive. */
-  data?: Data;
+  data?: unknown;
   /** The second argument of the child's callbacks, cloned as `data` is. */
   context?: unknown;
-  negotiation?: NegotiationPolicy;
+  negotiation?: NegotiationPolicy | undefined;
   /** By default a child that fails stays down. `true` takes the defaults of each field. */
-  restart?: boolean | RestartOptions;
+  restart?: boolean | RestartOptions | undefined;
   /** A child whose event loop has not turned for this long is killed, and has failed. */
-  watchdog?: Duration;
+  watchdog?: Duration | undefined;
   /** Functions that the child may call on this thread. */
-  expose?: object;
-  resourceLimits?: ResourceLimits;
-  isolation?: Isolation;
+  expose?: object | undefined;
+  resourceLimits?: ResourceLimits | undefined;
+  isolation?: Isolation | undefined;
 }
 
 /** Checked options: all that it takes to start a child, and to start it again. */

@@ -6,10 +6,11 @@ import type { ChildGroup } from '../hierarchy/groups/child-group.js';
 import { spawnGroup, type SpawnGroupOptions } from '../hierarchy/groups/spawn-group.js';
 import type { Member, Membership } from '../hierarchy/inside/membership.js';
 import type { Parent } from '../hierarchy/inside/parent.js';
+import type { OptionsArgument } from '../hierarchy/module-needs.js';
 import type { PeriodAnswer } from '../hierarchy/negotiation/ledger.js';
 import { publishNegotiation } from '../hierarchy/negotiation/probe.js';
 import type { GroupPlace } from '../hierarchy/protocol.js';
-import type { SetupData, SpawnOptions } from '../hierarchy/spawn-options.js';
+import type { SpawnOptions } from '../hierarchy/spawn-options.js';
 import { stopTimedOut } from '../hierarchy/supervision/outcomes.js';
 import { withChildren } from '../hierarchy/tree/stats.js';
 import type { TaskEvents } from '../schedule/events.js';
@@ -28,7 +29,7 @@ import { ThreadScheduler } from './thread-scheduler.js';
 
 export interface RootOptions<Context = unknown> extends SchedulerOptions<Context> {
   /** Stops the tree on SIGINT or SIGTERM, and exits at once on a second signal. */
-  stopOnSignals?: boolean | StopOnSignalsOptions;
+  stopOnSignals?: boolean | StopOnSignalsOptions | undefined;
 }
 
 export interface SchedulerEvents extends TaskEvents {
@@ -87,22 +88,24 @@ export class Scheduler<Context = unknown> extends ThreadScheduler<Context, Sched
     return this.#work.post(callback, options);
   }
 
-  /** Starts a child, and resolves once its `setup` has. `Module` is the type of its module, for `data` and `call`. */
-  async spawn<Module = UntypedFunctions>(
+  /** Starts a child, and resolves once its `setup` has. `Module` is the type of its module, for its options and calls. */
+  spawn<Module = UntypedFunctions>(
     module: string | URL,
-    options: SpawnOptions<SetupData<Module>> = {},
-  ): Promise<Child<Module>> {
+    ...options: OptionsArgument<SpawnOptions<Module>>
+  ): Promise<Child<Module>>;
+  async spawn(module: string | URL, options: SpawnOptions = {}): Promise<Child> {
     this.#checkRunning('spawn()');
-    return (await this.#family.spawn(module, options)) as Child<Module>;
+    return await this.#family.spawn(module, options);
   }
 
   /** Starts one child for each core. If one fails to start, none is left running. */
-  async spawnGroup<Module = UntypedFunctions>(
+  spawnGroup<Module = UntypedFunctions>(
     module: string | URL,
-    options: SpawnGroupOptions<SetupData<Module>> = {},
-  ): Promise<ChildGroup<Module>> {
+    ...options: OptionsArgument<SpawnGroupOptions<Module>>
+  ): Promise<ChildGroup<Module>>;
+  async spawnGroup(module: string | URL, options: SpawnGroupOptions = {}): Promise<ChildGroup> {
     this.#checkRunning('spawnGroup()');
-    return (await spawnGroup(this.#family, module, options)) as ChildGroup<Module>;
+    return await spawnGroup(this.#family, module, options);
   }
 
   /** Asks for a new `minPeriod`, shorter or longer. Either every level of the tree that must change does, or none. */

@@ -4,8 +4,10 @@
  * list marks them out on the other side, and no user's value can pass for one.
  */
 import { types } from 'node:util';
+import { MessagePort } from 'node:worker_threads';
+import { isThreadBound } from '../base/thread-bound.js';
 import { blankError, type ErrorParts, takeApart } from '../memory/codec/error-parts.js';
-import { Kind } from '../memory/codec/kinds.js';
+import { className, Kind, kindOf } from '../memory/codec/kinds.js';
 import { SEND_DATA, type Step, toError } from '../memory/codec/refusal.js';
 import type { Handle, SharedObject } from '../memory/shared-object.js';
 import { attach } from '../sync/attach.js';
@@ -22,8 +24,8 @@ type ToHandle = (object: SharedObject) => unknown;
 type FromHandle = (handle: never) => unknown;
 
 /**
- * Throws ERR_INVALID_MESSAGE for a function or a symbol, and calls the value `what` there. Whether a port, a Blob or
- * a promise can be sent is left to the clone.
+ * Throws ERR_INVALID_MESSAGE for a function, a symbol or an object that would arrive empty, and calls the value `what`
+ * there. Whether a port, a Blob or a promise can be sent is left to the clone.
  */
 export function packValue(value: unknown, toHandle: ToHandle = (object) => object.handle, what = 'The value'): unknown {
   return new Packer(toHandle, what).pack(value);
@@ -63,18 +65,24 @@ export class Packer extends Rebuilder {
     if (kind === Kind.SharedObject) return this.handleFor(object as SharedObject);
     if (kind === Kind.Buffer) return this.#standIn({ bytes: ownBytes(object as Buffer) });
     if (kind === Kind.Error) return this.#standIn({ error: this.#packError(object as Error, place) });
-    return kind === Kind.Opaque && this.inError ? undefined : this.copyContainer(object, kind, place);
+    if (kind !== Kind.Opaque) return this.copyContainer(object, kind, place);
+    if (!this.inError && !arrivesEmpty(object)) return object;
+    return this.#leaveOut(`an instance of ${className(object)}, whose state is not in its fields`, place);
   }
 
   protected override replaceCode(value: unknown, place: Place | undefined): undefined {
-    if (this.inError) return undefined;
-    const steps: Step[] = [];
-    for (let at = place; at !== undefined; at = at.within) steps.push(at.step);
-    throw toError(this.#what, { thing: `a ${typeof value}`, advice: SEND_DATA, steps });
+    return this.#leaveOut(`a ${typeof value}`, place);
   }
 
   protected handleFor(object: SharedObject): unknown {
     return this.#standIn({ handle: this.#toHandle(object) });
+  }
+
+  #leaveOut(thing: string, place: Place | undefined): undefined {
+    if (this.inError) return undefined;
+    const steps: Step[] = [];
+    for (let at = place; at !== undefined; at = at.within) steps.push(at.step);
+    throw toError(this.#what, { thing, advice: SEND_DATA, steps });
   }
 
   #packError(error: Error, place: Place | undefined): ErrorParts {
@@ -90,6 +98,18 @@ export class Packer extends Rebuilder {
   #standIn(standIn: StandIn): StandIn {
     this.#standIns.push(standIn);
     return standIn;
+  }
+}
+
+/** Asks Node, since what it makes of a URL or an AbortSignal differs by version. */
+function arrivesEmpty(opaque: object): boolean {
+  if (isThreadBound(opaque)) return true;
+  if (opaque instanceof MessagePort) return false;
+  try {
+    return kindOf(structuredClone(opaque)) === Kind.Fields;
+  } catch {
+    // It may be in the transfer list. If not, the real clone refuses it too.
+    return false;
   }
 }
 

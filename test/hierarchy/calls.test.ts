@@ -90,7 +90,11 @@ describe.each(ISOLATIONS)('calls to a child in a %s', (isolation) => {
   });
 
   test.each(['ecco', 'default', 'notAFunction', 'constructor'])('%s cannot be called', async (name) => {
-    await expect(child.call(name)).rejects.toEqual(errorWith('ERR_NO_SUCH_EXPORT', /"kid" has no .* Did you mean/));
+    await expect(child.call(name)).rejects.toEqual(errorWith('ERR_NO_SUCH_EXPORT', /"kid" has no .*"echo"/));
+  });
+
+  test('a second argument is refused, with the way out', async () => {
+    await expect(child.call('echo', 1, 2)).rejects.toEqual(errorWith('ERR_INVALID_OPTION', 'values in one object'));
   });
 
   test('a bad name or option is refused', async () => {

@@ -94,6 +94,16 @@ describe('a parcel', () => {
     expectRich(unpackValue(await throughThread(packValue({ error }))).error, error);
   });
 
+  it.each([new URL('file:///a'), new AbortController().signal, new Headers()])(
+    'never lets an object of Node arrive empty (%#)',
+    (object) => expect(() => structuredClone(packValue({ object }))).toThrow(/cannot be sent|clone|transfer/i),
+  );
+
+  it('carries the objects of Node that a clone keeps whole', async () => {
+    const { blob } = unpackValue(await throughThread(packValue({ blob: new Blob(['abc']) })));
+    expect(await blob.text()).toBe('abc');
+  });
+
   it('says where a function is, even one that an error holds too', () => {
     const options = { done() {} };
     const value = [new Error('x', { cause: options }), { jobs: new Map([[1, options]]) }];

@@ -1,4 +1,4 @@
-import { checkOptions } from '../../base/options.js';
+import { bindToThread } from '../../base/thread-bound.js';
 import type { WaitOptions } from '../../memory/waiting/options.js';
 import type { SchedulerStats } from '../../schedule/stats.js';
 import { type StopOptions, stopTimeoutMs } from '../../schedule/stop.js';
@@ -7,6 +7,7 @@ import {
   type CallArguments,
   type CallOptions,
   type CallResult,
+  checkCallOptions,
   type FunctionName,
   type UntypedFunctions,
 } from '../../threads/calls/remote-call.js';
@@ -16,7 +17,7 @@ import { indexForKey, toCallKey } from './key-hash.js';
 
 export interface GroupCallOptions extends CallOptions {
   /** Calls with one key go to one child, and each starts when the one before has settled. */
-  key?: string | number | bigint;
+  key?: string | number | bigint | undefined;
 }
 
 const GROUP_CALL_OPTIONS = [...CALL_OPTIONS, 'key'];
@@ -28,6 +29,10 @@ export class ChildGroup<Module = UntypedFunctions> implements AsyncDisposable {
   /** Resolves when every child has ended for good. It never rejects. */
   readonly exited: Promise<ChildExit[]>;
   #lastChosen = -1;
+
+  static {
+    bindToThread(this);
+  }
 
   /** @internal */
   constructor(children: Child<Module>[]) {
@@ -41,7 +46,7 @@ export class ChildGroup<Module = UntypedFunctions> implements AsyncDisposable {
     ...rest: CallArguments<Module[Name], GroupCallOptions>
   ): CallResult<Module[Name]>;
   async call(name: string, argument?: unknown, options?: GroupCallOptions): Promise<unknown> {
-    checkOptions('call()', options, GROUP_CALL_OPTIONS);
+    checkCallOptions('call()', options, GROUP_CALL_OPTIONS);
     const { key: givenKey, ...rest } = options ?? {};
     if (givenKey === undefined) return this.#leastBusy().dispatch(name, argument, options && rest);
     const key = toCallKey(givenKey);
@@ -54,7 +59,7 @@ export class ChildGroup<Module = UntypedFunctions> implements AsyncDisposable {
     ...rest: CallArguments<Module[Name], WaitOptions>
   ): Promise<Awaited<CallResult<Module[Name]>>[]>;
   async broadcast(name: string, argument?: unknown, options?: WaitOptions): Promise<unknown[]> {
-    checkOptions('broadcast()', options, ['signal', 'timeout']);
+    checkCallOptions('broadcast()', options, ['signal', 'timeout']);
     return Promise.all(this.children.map((child) => child.dispatch(name, argument, options)));
   }
 

@@ -1,18 +1,22 @@
 import { checkOptions, wholeNumber } from '../../base/options.js';
 import { usableCores } from '../../threads/cores.js';
-import { checkLimits } from '../../threads/calls/remote-call.js';
+import { checkLimits, type UntypedFunctions } from '../../threads/calls/remote-call.js';
 import { onAbort } from '../../memory/waiting/abort.js';
 import type { Child } from '../child.js';
 import type { Family } from '../family.js';
-import { SPAWN_OPTIONS, type SpawnOptions } from '../spawn-options.js';
+import type { NeedsOf } from '../module-needs.js';
+import { type ChildOptions, SPAWN_OPTIONS } from '../spawn-options.js';
 import { MOST_SCHEDULERS } from '../tree/table.js';
 import { ChildGroup } from './child-group.js';
 
-export interface SpawnGroupOptions<Data = unknown> extends Omit<SpawnOptions<Data>, 'transferList'> {
+/** As `SpawnOptions`, without `transferList`. */
+export type SpawnGroupOptions<Module = UntypedFunctions> = GroupOptions & NeedsOf<Module>;
+
+interface GroupOptions extends ChildOptions {
   /** By default, one for each core that the process may use. */
-  count?: number;
+  count?: number | undefined;
   /** Each child's name is this, a hyphen and its index. By default, the name of the module's file. */
-  name?: string;
+  name?: string | undefined;
 }
 
 const GROUP_OPTIONS = [...SPAWN_OPTIONS.filter((option) => option !== 'transferList'), 'count'];

@@ -3,11 +3,11 @@ import { type Duration, toLimitMs, toMs } from '../../time/duration.js';
 
 export interface RestartOptions {
   /** The most restarts inside `within`, and the most in a row that fail to start. Default 3. */
-  readonly max?: number;
+  max?: number | undefined;
   /** Default `'1m'`. */
-  readonly within?: Duration;
+  within?: Duration | undefined;
   /** The first wait. It doubles with each restart that still counts, up to 30 s. Default `'100ms'`. */
-  readonly backoff?: Duration;
+  backoff?: Duration | undefined;
 }
 
 const LONGEST_DOUBLED_MS = 30_000;

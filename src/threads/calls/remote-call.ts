@@ -10,13 +10,14 @@ import type { TransferList } from './link.js';
 
 export interface CallOptions extends WaitOptions {
   /** Buffers and ports in the argument that move to the other thread instead of being copied. */
-  transferList?: readonly Transferable[];
+  transferList?: readonly Transferable[] | undefined;
 }
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- with no module type, any name, argument and result go
 export type UntypedFunctions = Record<string, (argument?: any) => any>;
 
-type Callable = (...args: never[]) => unknown;
+/** A call passes one argument, so a function that needs two cannot be called. */
+type Callable = (argument: never) => unknown;
 
 export type FunctionName<Module> = Exclude<
   { [Name in keyof Module]: Module[Name] extends Callable ? Name : never }[keyof Module] & string,
@@ -42,9 +43,18 @@ export const CALL_OPTIONS = ['signal', 'timeout', 'transferList'];
 export function checkCall(name: unknown, options: CallOptions | undefined): Limits {
   if (typeof name !== 'string') throw invalidArgument('The first argument of call()', name, "a function's name");
   if (options === undefined) return Limits.NONE;
-  checkOptions('call()', options, CALL_OPTIONS);
+  checkCallOptions('call()', options, CALL_OPTIONS);
   checkTransferList(options.transferList);
   return checkLimits(options);
+}
+
+/** Most often, what stands in the place of the options was meant as a second argument. */
+export function checkCallOptions(owner: string, options: unknown, known: readonly string[]): void {
+  if (options === undefined || (typeof options === 'object' && !Array.isArray(options))) {
+    return checkOptions(owner, options, known);
+  }
+  const message = `${owner} takes a name, one argument and options, but has ${show(options)} for options. Put several values in one object.`;
+  throw new PolyrhythmError('ERR_INVALID_OPTION', message);
 }
 
 /** Throws the signal's reason if it has aborted already. */

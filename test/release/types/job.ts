@@ -6,4 +6,5 @@ export default function setup(scheduler: ChildScheduler<unknown, { save(text: st
   return () => scheduler.parent.call('save', `${data.id}`);
 }
 
+export const add = (a: number, b: number) => a + b;
 export const double = (number: number) => 2 * number;

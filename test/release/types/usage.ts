@@ -1,5 +1,12 @@
 // What a user's compiler must accept, and at each marked line refuse. It is never run.
-import { Scheduler, type Child, type ChildScheduler, type SchedulerOptions, type TaskOptions } from 'polyrhythm';
+import {
+  Scheduler,
+  type Child,
+  type ChildScheduler,
+  type SchedulerOptions,
+  type SpawnOptions,
+  type TaskOptions,
+} from 'polyrhythm';
 import { Pool } from 'polyrhythm/pool';
 import { Scope } from 'polyrhythm/scope';
 import { attach, Channel, Mutex, select, Signal, struct, type Guard, type Lock } from 'polyrhythm/sync';
@@ -49,15 +56,35 @@ withContext.every('1s', (_tick, context) => typeOf(context).is<{ id: number }>(t
 takes<Lock>(new Mutex({ data: type }));
 takes<Guard>(new Mutex({ data: type }).lockSync());
 
-// A module's type checks `data` and calls.
-const child = await root.spawn<Job>('./job.js', { data: { id: 1 }, restart: true });
+// A module's type checks `data`, `context`, `expose` and calls.
+const expose = { save: async (text: string) => text.length };
+const child = await root.spawn<Job>('./job.js', { data: { id: 1 }, expose, restart: true });
 typeOf(await child.call('double', 1)).is<number>(true);
 takes<Child>(child);
 await root.spawn('./job.js', { data: 'anything' });
 // @ts-expect-error its setup needs an id
-await root.spawn<Job>('./job.js', { data: { name: 'a' } });
+await root.spawn<Job>('./job.js', { data: { name: 'a' }, expose });
 // @ts-expect-error the same for a group
-await root.spawnGroup<Job>('./job.js', { data: { name: 'a' } });
+await root.spawnGroup<Job>('./job.js', { data: { name: 'a' }, expose });
+// @ts-expect-error its setup needs data
+await root.spawn<Job>('./job.js', { expose });
+// @ts-expect-error so it needs options
+await root.spawn<Job>('./job.js');
+// @ts-expect-error it calls `save` with a string
+await root.spawn<Job>('./job.js', { data: { id: 1 }, expose: { save: (count: number) => count } });
+// @ts-expect-error a call passes one argument
+await child.call('add', 1);
+type Counting = { default(scheduler: ChildScheduler<{ count: number }>, data?: string): void };
+await root.spawn<Counting>('./job.js', { context: { count: 0 } });
+// @ts-expect-error its callbacks need a context
+await root.spawn<Counting>('./job.js', { data: 'a' });
+await root.spawn<{ default(scheduler: ChildScheduler): void }>('./job.js');
+await root.spawnGroup<{ default(scheduler: Scheduler): void }>('./job.js');
+await root.spawn<{ default(): void }>('./job.js');
+export const spawnJob = <Module>(given: SpawnOptions<Module>) => root.spawn<Module>('./job.js', given);
+export interface OwnOptions extends SpawnOptions {
+  shards: number;
+}
 
 // Limits that may be absent can be passed on, and every handler of errors gets an Error.
 declare const limits: { signal: AbortSignal | undefined; timeout: number | undefined };
