@@ -158,7 +158,8 @@ export class Foreman {
     try {
       // A getter in the argument may have changed the answer.
       this.#admit(job);
-      if (job.parcel !== undefined && job.plan.retries > 0) store.seal(job);
+      // Even if it is mailed at once, it may have to be mailed again.
+      if (job.parcel?.transfers.length === 0) store.seal(job);
       job.cargo?.depart();
     } catch (error) {
       store.release(job);
@@ -168,7 +169,7 @@ export class Foreman {
 
   #enter(job: Job): void {
     const { room, dispatcher } = this;
-    const { signal, retries } = job.plan;
+    const { signal } = job.plan;
     job.arrival = this.#arrivals++;
     this.active++;
     if (job.target === undefined) room.load++;
@@ -177,7 +178,7 @@ export class Foreman {
     // From here on a thread may be at work already, so the rest adds nothing to a round trip.
     if (this.settings.recordTiming) job.submittedAt = now();
     if (room.load > this.crew.places) this.crew.grow();
-    if (job.parcel !== undefined && job.stage === Stage.Queued && retries === 0) this.#seal(job);
+    if (job.stage === Stage.Queued && job.parcel?.transfers.length) this.#seal(job);
     room.update();
     this.#collector.start();
   }

@@ -16,7 +16,7 @@ const MEGABYTE = 2 ** 20;
 const WAYS = {
   'in its slot': (value) => ({ value }),
   'in a block': (value) => ({ value, padding: 'x'.repeat(1000) }),
-  'too large for shared memory': (value) => ({ value, padding: 'x'.repeat(5 * MEGABYTE) }),
+  'too large for the first block': (value) => ({ value, padding: 'x'.repeat(5 * MEGABYTE) }),
   'beside a shared buffer': (value) => ({ value, shared }),
 };
 
@@ -46,13 +46,29 @@ describe.each(Object.entries(WAYS))('a value %s', (_way, wrap) => {
 });
 
 describe('an argument', () => {
-  it('of any length keeps its place and content, among more than shared memory holds', async () => {
-    const lengths = [...range(400), ...range(50).map((index) => MEGABYTE + index), 5 * MEGABYTE, 3];
+  it('of any length keeps its place and content, over many blocks', async () => {
+    const lengths = [...range(400), ...range(50).map((index) => MEGABYTE + index), 5 * MEGABYTE, 65 * MEGABYTE, 3];
     const release = await occupy(pool);
     const jobs = lengths.map((length, index) => pool.api.echo(Buffer.alloc(length, index)));
     await release();
     const results = await Promise.all(jobs);
     expect(results.every((bytes, index) => bytes.equals(Buffer.alloc(lengths[index], index)))).toBe(true);
+  });
+
+  it('in a block reaches a thread that starts later', async () => {
+    const pool = poolOf(1, { maxJobsPerThread: 1 });
+    const texts = ['a', 'b'].map((letter) => letter.repeat(3 * MEGABYTE));
+    const results = await Promise.all(texts.map((text) => pool.api.echo(text)));
+    expect(results.map((text, index) => text === texts[index])).toEqual([true, true]);
+  });
+
+  it('stays as it was at the call when the thread that was sent it dies first', async () => {
+    const pool = poolOf(1);
+    const bytes = Uint8Array.of(1);
+    const job = pool.api.echo({ bytes, shared });
+    bytes[0] = 2;
+    await pool.threads[0].terminate();
+    expect((await job).bytes).toEqual(Uint8Array.of(1));
   });
 
   it.each([

@@ -2,14 +2,14 @@
 import type { Transferable } from 'node:worker_threads';
 import { PolyrhythmError } from '../../base/errors.js';
 import { invalidOption } from '../../base/options.js';
-import { decode, encode, Failure } from '../../memory/codec/codec.js';
-import { copyInto } from '../../memory/codec/copy.js';
+import { encode, Failure } from '../../memory/codec/codec.js';
 import { roundUp } from '../../memory/layout.js';
-import { Area, type Board, Slot } from '../shared/board.js';
+import { safeToTransfer } from '../../threads/transfers.js';
+import { Slot } from '../shared/board.js';
 import { BY_PORT, Memory } from '../shared/memory.js';
 import { packParcel } from '../shared/parcels.js';
 import { cloneFailure } from '../shared/transfers.js';
-import { safeToTransfer } from '../../threads/transfers.js';
+import type { Blocks } from './blocks.js';
 import type { Job } from './job.js';
 
 export const ARGUMENT = 'The argument';
@@ -22,24 +22,16 @@ export interface Parcel {
   readonly transfers: Transferable[];
 }
 
-type Write = (memory: Memory, start: number, end: number) => number;
-
 export class ArgumentStore {
-  readonly #board: Board;
+  readonly #blocks: Blocks;
   /** Small arguments share a slab, which the garbage collector frees with the last of their jobs. */
   #slab = new Memory(new ArrayBuffer(SLAB_BYTES));
   #slabEnd = 0;
-  /** Larger ones fill a block of the board, which is used afresh once its last job has ended. */
-  readonly #blocks = Array.from({ length: Area.BLOCKS }, () => ({ jobs: 0, usedBytes: 0 }));
-  #block = 0;
-  /** While every block is in use, they wait in private memory. */
-  #overflow: Memory | undefined;
-  #overflowEnd = 0;
   /** A getter in an argument may submit a job of its own. */
   #isEncoding = false;
 
-  constructor(board: Board) {
-    this.#board = board;
+  constructor(blocks: Blocks) {
+    this.#blocks = blocks;
   }
 
   /** Throws if the argument cannot be sent. */
@@ -63,46 +55,22 @@ export class ArgumentStore {
     }
   }
 
-  /** Whether its argument is too large for a slot, and has found no room on the board yet. */
-  isOverflow({ memory, start, end }: Job): boolean {
-    return memory !== this.#board && end - start > Slot.INLINE_BYTES && memory !== undefined;
-  }
-
-  /** Moves an overflow to the board, if there is room by now. */
-  tryToFit(job: Job): boolean {
-    const bytes = job.memory!.bytes.subarray(job.start, job.end);
-    const write: Write = (memory, start, end) =>
-      start + bytes.length > end ? Failure.NoRoom : (copyInto(memory.bytes, start, bytes), start + bytes.length);
-    return !this.#isEncoding && this.#toBoard(job, write) >= 0;
-  }
-
-  /** For an overflow that must not wait for room. */
-  toParcel(job: Job): void {
-    job.parcel = { packed: packParcel(decode(job.memory!, job.start), ARGUMENT)[0], transfers: [] };
-    job.memory = undefined;
-  }
-
   release(job: Job): void {
-    if (job.memory === this.#board) {
-      const block = this.#blocks[Math.floor((job.start - this.#board.blocksAt) / Area.BLOCK_BYTES)];
-      if (--block.jobs === 0) block.usedBytes = 0;
-    }
+    job.block?.release();
     job.cargo?.discard();
-    job.memory = job.parcel = job.cargo = undefined;
+    job.slab = job.block = job.parcel = job.cargo = undefined;
   }
 
   /** For when no job is left. */
   rewind(): void {
-    if (this.#isEncoding) return;
-    this.#slabEnd = 0;
-    this.#overflow = undefined;
+    if (!this.#isEncoding) this.#slabEnd = 0;
   }
 
   #encode(job: Job, argument: unknown): number {
     this.#isEncoding = true;
     try {
       const end = this.#toSlab(job, argument);
-      return end === Failure.NoRoom ? this.#encodeLarge(job, argument) : end;
+      return end === Failure.NoRoom ? this.#toBlock(job, argument) : end;
     } finally {
       this.#isEncoding = false;
     }
@@ -116,51 +84,23 @@ export class ArgumentStore {
     const start = this.#slabEnd;
     const end = encode(argument, this.#slab, start, start + Slot.INLINE_BYTES);
     if (end < 0) return end;
-    job.memory = this.#slab;
+    job.slab = this.#slab;
     job.start = start;
     return (job.end = this.#slabEnd = (end + WORD_BYTES - 1) & -WORD_BYTES);
   }
 
-  #encodeLarge(job: Job, argument: unknown): number {
-    const write: Write = (memory, start, end) => encode(argument, memory, start, end);
-    const end = this.#toBoard(job, write);
-    if (end !== Failure.NoRoom || this.#blocks.some(({ jobs }) => jobs === 0)) return end;
-    const overflowEnd = this.#overflow === undefined ? end : this.#toOverflow(job, write);
-    if (overflowEnd !== Failure.NoRoom || (this.#overflow !== undefined && this.#overflowEnd === 0)) return overflowEnd;
-    this.#overflow = new Memory(Buffer.allocUnsafeSlow(Area.BLOCK_BYTES).buffer);
-    this.#overflowEnd = 0;
-    return this.#toOverflow(job, write);
-  }
-
-  #toOverflow(job: Job, write: Write): number {
-    const end = write(this.#overflow!, this.#overflowEnd, Area.BLOCK_BYTES);
-    if (end < 0) return end;
-    job.memory = this.#overflow;
-    job.start = this.#overflowEnd;
-    return (job.end = this.#overflowEnd = roundUp(end, WORD_BYTES));
-  }
-
-  #toBoard(job: Job, write: Write): number {
-    const wasEmpty = this.#blocks[this.#block].jobs === 0;
-    const end = this.#toBlock(job, write);
-    if (end !== Failure.NoRoom || wasEmpty) return end;
-    const empty = this.#blocks.findIndex(({ jobs }) => jobs === 0);
-    if (empty < 0) return end;
-    this.#block = empty;
-    return this.#toBlock(job, write);
-  }
-
-  #toBlock(job: Job, write: Write): number {
-    const block = this.#blocks[this.#block];
-    const blockAt = this.#board.blocksAt + this.#block * Area.BLOCK_BYTES;
-    const start = blockAt + block.usedBytes;
-    const end = write(this.#board, start, blockAt + Area.BLOCK_BYTES);
-    if (end < 0) return end;
-    block.jobs++;
-    block.usedBytes = roundUp(end - blockAt, Float64Array.BYTES_PER_ELEMENT);
-    job.memory = this.#board;
-    job.start = start;
-    return end;
+  #toBlock(job: Job, argument: unknown): number {
+    for (let block = this.#blocks.current; block !== undefined; block = this.#blocks.after(block)) {
+      const start = block.usedBytes;
+      const end = encode(argument, block.memory, start, block.byteLength);
+      if (end === Failure.NoRoom) continue;
+      if (end < 0) return end;
+      job.block = block;
+      job.start = start;
+      block.admit(roundUp(end, Float64Array.BYTES_PER_ELEMENT));
+      return end;
+    }
+    return Failure.NoRoom;
   }
 }
 

@@ -4,8 +4,9 @@ import type { Board } from '../shared/board.js';
 import { State } from '../shared/desk.js';
 import { cloneFailure } from '../shared/transfers.js';
 import type { PoolThread } from '../threads/thread.js';
-import { Backlog } from './backlog.js';
 import { ARGUMENT, ArgumentStore } from './argument-store.js';
+import { Backlog } from './backlog.js';
+import { Blocks } from './blocks.js';
 import type { Job } from './job.js';
 import { Lane } from './lane.js';
 
@@ -19,6 +20,7 @@ export interface DispatchListener {
 export class Dispatcher {
   readonly backlog = new Backlog();
   readonly lane: Lane;
+  readonly blocks: Blocks;
   readonly store: ArgumentStore;
   readonly #board: Board;
   readonly #settings: Settings;
@@ -27,7 +29,8 @@ export class Dispatcher {
 
   constructor(board: Board, settings: Settings, threads: readonly PoolThread[], listener: DispatchListener) {
     this.lane = new Lane(board, this.backlog, settings.capacity);
-    this.store = new ArgumentStore(board);
+    this.blocks = new Blocks(threads);
+    this.store = new ArgumentStore(this.blocks);
     this.#board = board;
     this.#settings = settings;
     this.#threads = threads;
@@ -37,7 +40,7 @@ export class Dispatcher {
   add(job: Job): void {
     const { lane, backlog } = this;
     lane.recall(job);
-    const isPlain = job.parcel === undefined && job.target === undefined && !this.store.isOverflow(job);
+    const isPlain = job.parcel === undefined && job.target === undefined;
     if (isPlain && backlog.first === undefined && lane.hasRoomFor(job) && lane.advance()) {
       this.#offer(job, false);
       this.#wake();
@@ -51,7 +54,6 @@ export class Dispatcher {
   pump(): void {
     const { lane, backlog } = this;
     for (let job; (job = backlog.first) !== undefined && lane.hasRoomFor(job);) {
-      if (!this.#fit(job)) break;
       if (!lane.advance()) continue;
       if (job.target !== undefined) this.#mail(job, job.target);
       else if (job.parcel === undefined) {
@@ -107,14 +109,6 @@ export class Dispatcher {
       thread.desk.bell.ring();
       if (--wanted === 0) return;
     }
-  }
-
-  /** False if the job had better wait for room for its argument, since every thread has work meanwhile. */
-  #fit(job: Job): boolean {
-    if (!this.store.isOverflow(job) || this.store.tryToFit(job)) return true;
-    if (job.target === undefined && this.lane.offered > this.#settings.capacity) return false;
-    this.store.toParcel(job);
-    return true;
   }
 
   #offer(job: Job, isMailed: boolean): void {

@@ -4,6 +4,7 @@ import type { Plan } from '../plan.js';
 import type { Memory } from '../shared/memory.js';
 import type { PoolThread } from '../threads/thread.js';
 import type { Parcel } from './argument-store.js';
+import type { Block } from './blocks.js';
 import type { Route } from './routes.js';
 
 /**
@@ -29,8 +30,9 @@ export class Job {
   retried = 0;
   arrival = 0;
   submittedAt = NaN;
-  /** Its argument: small and in private memory, or on the board, or a parcel for a thread's port. */
-  memory: Memory | undefined = undefined;
+  /** Its argument: small and in a private slab, or in a shared block, or a parcel for a thread's port. */
+  slab: Memory | undefined = undefined;
+  block: Block | undefined = undefined;
   start = 0;
   end = 0;
   parcel: Parcel | undefined = undefined;

@@ -3,7 +3,7 @@
  * backlog. A job that belongs among them has the later ones recalled first.
  */
 import { store } from '../../memory/atomics.js';
-import { type Board, mailedClaim, openClaim, Slot } from '../shared/board.js';
+import { type Board, Flag, mailedClaim, openClaim, Slot } from '../shared/board.js';
 import { BY_PORT } from '../shared/memory.js';
 import type { Backlog } from './backlog.js';
 import { type Job, precedes, Stage } from './job.js';
@@ -84,21 +84,24 @@ export class Lane {
     const { words } = board;
     const ticket = (job.ticket = this.#next++);
     const slot = board.slotOf(ticket);
-    const { memory, start, end } = job;
+    const { slab, block, start, end } = job;
     job.stage = Stage.Offered;
     job.claim = isMailed ? mailedClaim(ticket) : openClaim(ticket);
     this.#jobs[ticket & (board.slotCount - 1)] = job;
     this.size++;
     if (job.target !== undefined) this.#targeted++;
-    let argumentAt = memory === undefined ? BY_PORT : start;
-    if (memory !== undefined && memory !== board) {
-      const from = memory.words;
+    let argumentAt = BY_PORT;
+    if (slab !== undefined) {
+      const from = slab.words;
       for (let at = start >> 2, to = slot + Slot.INLINE; at < end >> 2;) words[to++] = from[at++];
       argumentAt = 4 * (slot + Slot.INLINE);
+    } else if (block !== undefined) {
+      words[slot + Slot.INLINE] = block.id;
+      argumentAt = start;
     }
     words[slot + Slot.CLAIM] = job.claim;
     words[slot + Slot.CANCELLED] = 0;
-    words[slot + Slot.FLAGS] = job.plan.flags;
+    words[slot + Slot.FLAGS] = job.plan.flags | (block === undefined ? 0 : Flag.IN_BLOCK);
     words[slot + Slot.ROUTE] = job.route.id;
     words[slot + Slot.ARGUMENT_AT] = argumentAt;
     board.setStartedAt(slot, 0);

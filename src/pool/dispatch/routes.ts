@@ -49,7 +49,7 @@ export class Routes {
     const key = `${address[0]}\n${address[2]}\n${address[1]}`;
     const known = this.#byAddress.get(key);
     if (known) return known;
-    const end = encode(address, this.#board, this.#end, this.#board.blocksAt);
+    const end = encode(address, this.#board, this.#end, this.#board.bytes.length);
     if (end < 0) return { address, id: BY_PORT };
     const route = { address, id: this.#end };
     this.#end = end;

@@ -1,4 +1,6 @@
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { Region } from '../../memory/codec/codec.js';
+import { countSharedBytes } from '../../memory/pressure.js';
 import { unpackError } from '../../threads/portable-error.js';
 import { type Desk, Word } from '../shared/desk.js';
 import type { JobLetter, Letter } from '../shared/letters.js';
@@ -7,6 +9,8 @@ import type { RunningJob } from './running-job.js';
 /** A thread's end of the owner's letters. They are read on the event loop, or at once where they are needed. */
 export class Inbox {
   readonly jobs: JobLetter[] = [];
+  /** The memory for large arguments, by id. */
+  readonly blocks = new Map<number, Region>();
   /** The running jobs that have returned a promise, by slot. */
   readonly pending = new Map<number, RunningJob>();
   /** The job whose handler has not returned yet. */
@@ -37,12 +41,21 @@ export class Inbox {
 
   #open(letter: Letter): void {
     this.#received = (this.#received + 1) | 0;
+    this.#desk.count(Word.LETTERS_READ);
     if (letter.kind === 'job') this.jobs.push(letter);
     else if (letter.kind === 'probe') this.#desk.count(Word.PROBES_ANSWERED);
+    else if (letter.kind === 'block') this.blocks.set(letter.id, new Region(letter.buffer));
+    else if (letter.kind === 'drop') this.#drop(letter.ids);
     else {
       const job = this.calling?.slot === letter.slot ? this.calling : this.pending.get(letter.slot);
       // The job may have ended, and another have its slot.
       if (job?.claim === letter.claim) job.abort(unpackError(letter.reason));
     }
+  }
+
+  #drop(ids: readonly number[]): void {
+    const sizes = ids.map((id) => this.blocks.get(id)!.bytes.length);
+    for (const id of ids) this.blocks.delete(id);
+    for (const byteLength of sizes) countSharedBytes(byteLength);
   }
 }

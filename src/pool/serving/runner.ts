@@ -1,5 +1,6 @@
+import { isThenable } from '../../base/thenable.js';
 import { now } from '../../memory/atomics.js';
-import { decode } from '../../memory/codec/codec.js';
+import { decode, type Region } from '../../memory/codec/codec.js';
 import { Flag, Slot } from '../shared/board.js';
 import { type Desk, Outcome, Word } from '../shared/desk.js';
 import type { Address, JobLetter } from '../shared/letters.js';
@@ -36,7 +37,7 @@ export class Runner {
       const argumentAt = board.words[slot + Slot.ARGUMENT_AT];
       let argument: unknown;
       if (argumentAt === BY_PORT) [argument, job.cargo] = openParcel(letter!.parcel);
-      else argument = decode(board, argumentAt);
+      else argument = decode(this.#regionOf(slot), argumentAt);
       const handler = this.#handlerOf(route);
       const result = handler
         ? this.#call(job, handler, argument)
@@ -47,6 +48,11 @@ export class Runner {
       this.#end(job, Outcome.Threw, error);
     }
     inbox.calling = undefined;
+  }
+
+  #regionOf(slot: number): Region {
+    const { board, inbox } = this.#place;
+    return board.words[slot + Slot.FLAGS] & Flag.IN_BLOCK ? inbox.blocks.get(board.words[slot + Slot.INLINE])! : board;
   }
 
   #handlerOf(route: number): Handler | undefined {
@@ -97,8 +103,4 @@ export class Runner {
     if (this.#recordTiming) this.endedAt = now();
     this.#place.outbox.finish(job.slot, outcome, value, job.startedAt || this.endedAt, this.endedAt);
   }
-}
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
 }

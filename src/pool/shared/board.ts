@@ -1,5 +1,5 @@
 /**
- * The memory through which a pool's owner offers jobs to all its threads: a ring of slots, then routes and arguments.
+ * The memory through which a pool's owner offers jobs to all its threads: a ring of slots, then routes.
  *
  * Only the owner fills slots, each under the next ticket. Every thread follows the tickets with a cursor of its own and
  * races for each open job, so a job is bound to a thread only at the moment that it starts.
@@ -48,13 +48,11 @@ export const enum Slot {
 export const enum Flag {
   TIMED = 1,
   WANTS_PROGRESS = 2,
+  /** ARGUMENT_AT points into the block whose id is at INLINE. */
+  IN_BLOCK = 4,
 }
 
-export const enum Area {
-  ROUTE_BYTES = 1 << 20,
-  BLOCK_BYTES = 4 << 20,
-  BLOCKS = 8,
-}
+const ROUTE_BYTES = 1 << 20;
 
 const enum Claim {
   MAILED = 1 << 29,
@@ -75,22 +73,19 @@ export function mailedClaim(ticket: number): number {
 export class Board extends Memory {
   /** A power of two. */
   readonly slotCount: number;
-  /** Byte offsets. */
+  /** A byte offset. The area runs to the end of the buffer. */
   readonly routesAt: number;
-  readonly blocksAt: number;
   readonly bell = new Bell(this.words, Header.BELL);
 
   constructor(buffer: SharedArrayBuffer, slotCount: number) {
     super(buffer);
     this.slotCount = slotCount;
     this.routesAt = routesAt(slotCount);
-    this.blocksAt = this.routesAt + Area.ROUTE_BYTES;
   }
 
   /** Its pages take memory only once they are written. */
   static create(slotCount: number): Board {
-    const byteLength = routesAt(slotCount) + Area.ROUTE_BYTES + Area.BLOCKS * Area.BLOCK_BYTES;
-    const board = new Board(new SharedArrayBuffer(byteLength), slotCount);
+    const board = new Board(new SharedArrayBuffer(routesAt(slotCount) + ROUTE_BYTES), slotCount);
     const { firstTicket, words } = board;
     for (let ticket = firstTicket - slotCount; ticket < firstTicket; ticket++) {
       words[board.slotOf(ticket) + Slot.TICKET] = ticket;

@@ -30,6 +30,7 @@ export const enum Word {
   /** The slot whose handler has been called and has not yet returned, or 0. */
   CALLING = 92,
   PROBES_ANSWERED,
+  LETTERS_READ,
   END = 124,
 }
 

@@ -29,4 +29,6 @@ export interface JobLetter {
 export type Letter =
   | JobLetter
   | { readonly kind: 'cancel'; readonly slot: number; readonly claim: number; readonly reason: unknown }
+  | { readonly kind: 'block'; readonly id: number; readonly buffer: ArrayBufferLike }
+  | { readonly kind: 'drop'; readonly ids: readonly number[] }
   | { readonly kind: 'probe' };

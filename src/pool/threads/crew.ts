@@ -1,6 +1,5 @@
 /** Decides when a pool's threads start and end. */
 import { messageOf, PolyrhythmError } from '../../base/errors.js';
-import { now } from '../../memory/atomics.js';
 import { Timer } from '../../time/timer.js';
 import { type Job, Stage } from '../dispatch/job.js';
 import { cannotStart } from '../errors.js';
@@ -9,10 +8,10 @@ import { planOf } from '../plan.js';
 import type { Settings } from '../settings.js';
 import { State, Word } from '../shared/desk.js';
 import { evacuate } from './evacuate.js';
+import { IdleWatch } from './idle-watch.js';
 import { StartRecord } from './start-record.js';
 import { type Death, Fate, PoolThread } from './thread.js';
 
-const SHORTEST_IDLE_CHECK_MS = 5;
 /** A doomed thread whose event loop has not turned for this long, or for the grace if that is longer, is stuck. */
 const SHORTEST_PROBE_MS = 1000;
 
@@ -27,12 +26,13 @@ export class Crew {
   readonly #settings: Settings;
   readonly #threads: PoolThread[];
   readonly #starts = new StartRecord();
-  #idleCheck: Timer | undefined;
+  readonly #idleWatch: IdleWatch;
 
   constructor(foreman: Foreman) {
     this.#foreman = foreman;
     this.#settings = foreman.settings;
     this.#threads = foreman.threads;
+    this.#idleWatch = new IdleWatch(foreman, (thread) => this.#setFate(thread, Fate.Retires));
   }
 
   /** Throws if Node refuses the options. */
@@ -111,8 +111,9 @@ export class Crew {
       const message = `A thread does not start with this pool's options: ${messageOf(cause)}`;
       throw new PolyrhythmError('ERR_INVALID_OPTION', message, { cause });
     }
+    foreman.dispatcher.blocks.introduceTo(this.#threads.at(-1)!);
     this.places += this.#settings.concurrency;
-    this.#planIdleCheck();
+    this.#idleWatch.start();
   }
 
   #prove(thread: PoolThread): void {
@@ -208,35 +209,6 @@ export class Crew {
     thread.end();
     this.ending.add(thread);
     void thread.exited.then(() => this.ending.delete(thread));
-    if (this.#threads.length === 0) this.#idleCheck = void this.#idleCheck?.cancel();
-  }
-
-  #planIdleCheck(): void {
-    const { idleTimeoutMs, minThreads, concurrency } = this.#settings;
-    if (this.places <= minThreads * concurrency) return;
-    this.#idleCheck ??= new Timer(Math.max(idleTimeoutMs / 4, SHORTEST_IDLE_CHECK_MS), () => {
-      this.#idleCheck = undefined;
-      this.#retireIdle();
-      this.#planIdleCheck();
-    }).keepAlive(false);
-  }
-
-  /** Compares counts from one look to the next, so that no job pays for it. */
-  #retireIdle(): void {
-    const foreman = this.#foreman;
-    const { idleTimeoutMs, minThreads, concurrency } = this.#settings;
-    const hasSpareThread = (): boolean => foreman.room.load + concurrency <= this.places;
-    if (hasSpareThread()) foreman.dispatcher.takeStock();
-    const time = now();
-    // From the back, because those in front are woken first.
-    for (const thread of this.#threads.toReversed()) {
-      const isIdle = thread.finished === thread.lastFinished && thread.jobs.size === 0 && hasSpareThread();
-      thread.lastFinished = thread.finished;
-      if (!isIdle || thread.desk.state !== State.Serving) thread.idleSince = time;
-      else if (time - thread.idleSince >= idleTimeoutMs && this.places > minThreads * concurrency) {
-        this.#setFate(thread, Fate.Retires);
-      }
-    }
-    foreman.followUp();
+    if (this.#threads.length === 0) this.#idleWatch.stop();
   }
 }

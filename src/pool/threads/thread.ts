@@ -94,6 +94,10 @@ export class PoolThread {
     return !this.desk.bell.isMarked && this.desk.state === State.Serving;
   }
 
+  get hasReadLetters(): boolean {
+    return this.desk.read(Word.LETTERS_READ) === this.desk.read(Word.LETTERS_SENT);
+  }
+
   /** Whether its death would say nothing about its start. */
   get hasLasted(): boolean {
     return now() - this.#startedAt > START_SPAN_MS;
