@@ -2,6 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { EventEmitter } from 'node:events';
 import type { Worker } from 'node:worker_threads';
 import { checkOptions, flag } from '../base/options.js';
+import { bindToThread } from '../base/thread-bound.js';
 import { now } from '../memory/atomics.js';
 import { limitsOf, type WaitOptions } from '../memory/waiting/options.js';
 import type { HistogramFigures } from '../schedule/histogram.js';
@@ -21,10 +22,10 @@ import type {
   Call,
   CloseOptions,
   JobName,
-  JobOptions,
   MapOptions,
   PoolApi,
   PoolEvents,
+  PoolJobOptions,
   PoolOptions,
   PoolStats,
   ResultOf,
@@ -33,6 +34,10 @@ import type {
 
 /** Runs the functions of a piscina worker file on a set of threads. `Module` is the type of that file. */
 export class Pool<Module = AnyModule> extends EventEmitter<PoolEvents> {
+  static {
+    bindToThread(this);
+  }
+
   /** A method for each function of the worker file: `pool.api.resize(argument, options)`. */
   readonly api: PoolApi<Module>;
   /** Run times and waiting times, in milliseconds. */
@@ -209,9 +214,9 @@ export class Pool<Module = AnyModule> extends EventEmitter<PoolEvents> {
     return this.#foreman.settings.maxQueue;
   }
 
-  #methodFor(name: string): (argument: unknown, options?: JobOptions) => Promise<unknown> {
+  #methodFor(name: string): (argument: unknown, options?: PoolJobOptions) => Promise<unknown> {
     const foreman = this.#foreman;
-    const plan = (options?: JobOptions): Plan => planOf('a method of pool.api', foreman.routes, options, name);
+    const plan = (options?: PoolJobOptions): Plan => planOf('a method of pool.api', foreman.routes, options, name);
     let plainPlan: Plan | undefined;
     return (argument, options) => {
       try {

@@ -3,11 +3,11 @@ export type { HistogramSummary, PoolHistogram } from './tally.js';
 export type {
   BroadcastOptions,
   CloseOptions,
-  JobContext,
-  JobOptions,
   MapOptions,
   PoolApi,
   PoolEvents,
+  PoolJobContext,
+  PoolJobOptions,
   PoolOptions,
   PoolStats,
   RunOptions,

@@ -3,72 +3,75 @@ import type { Duration } from '../time/duration.js';
 
 export interface PoolOptions {
   /** The worker file: a URL, a `file:` string or a path. Without one, each job must name its own. */
-  filename?: string | URL | null;
+  filename?: string | URL | null | undefined;
   /** The export that jobs run unless they name another. `'default'` by default. */
-  name?: string | null;
+  name?: string | null | undefined;
   /** Names the pool in errors and metrics. By default, the worker file's name. */
-  label?: string;
+  label?: string | undefined;
   /** By default half the cores or half of `maxThreads`, whichever is less, and at least 1. */
-  minThreads?: number;
+  minThreads?: number | undefined;
   /** By default, the cores that the process may use. */
-  maxThreads?: number;
+  maxThreads?: number | undefined;
   /** How long a thread above `minThreads` may have nothing to do before it ends. 10 s by default. */
-  idleTimeout?: Duration;
+  idleTimeout?: Duration | undefined;
   /** The most jobs that wait for a thread. 1,000,000 by default; `'auto'` is the square of `maxThreads`. */
-  maxQueue?: number | 'auto';
+  maxQueue?: number | 'auto' | undefined;
   /** How many asynchronous jobs a thread runs at once. 1 by default. */
-  concurrentTasksPerWorker?: number;
+  concurrentTasksPerWorker?: number | undefined;
   /** A thread is replaced after this many jobs. By default it never is. */
-  maxJobsPerThread?: number;
+  maxJobsPerThread?: number | undefined;
   /** An export of the worker file that each thread runs before it ends in good order. */
-  teardown?: string;
+  teardown?: string | undefined;
   /** How long a cancelled job may run on before its thread is replaced. 1 s by default. */
-  cancelGrace?: Duration;
+  cancelGrace?: Duration | undefined;
   /** How long `close()` and `destroy()` may take. 30 s by default. */
-  closeTimeout?: Duration;
+  closeTimeout?: Duration | undefined;
   /** Whether `histogram` and `utilization` are kept. True by default. */
-  recordTiming?: boolean;
+  recordTiming?: boolean | undefined;
   /** Cloned for each thread. Shared objects in it arrive alive. */
-  workerData?: unknown;
+  workerData?: unknown | undefined;
   /** As for a `Worker`. */
-  resourceLimits?: ResourceLimits;
+  resourceLimits?: ResourceLimits | undefined;
   /** As for a `Worker`. */
-  env?: NodeJS.Dict<string> | typeof SHARE_ENV;
+  env?: NodeJS.Dict<string> | typeof SHARE_ENV | undefined;
   /** As for a `Worker`. */
-  argv?: string[];
+  argv?: string[] | undefined;
   /** As for a `Worker`. */
-  execArgv?: string[];
+  execArgv?: string[] | undefined;
   /** As for a `Worker`. */
-  trackUnmanagedFds?: boolean;
+  trackUnmanagedFds?: boolean | undefined;
   /** Lowers the priority of the threads in the operating system. */
-  niceIncrement?: number;
+  niceIncrement?: number | undefined;
 }
 
-export interface JobOptions {
+/** A method's type, so that the listener may name the type of value that it expects. */
+type ProgressListener = { listen(value: unknown): void }['listen'];
+
+export interface PoolJobOptions {
   /** Rejects the job at once with the signal's reason, and asks it to stop if it is running. */
   signal?: AbortSignal | null | undefined;
   /** The longest that the job may run. Its wait in the queue does not count. */
   timeout?: Duration | undefined;
   /** Lower runs first. 2 by default. */
-  priority?: number;
+  priority?: number | undefined;
   /**
    * Among jobs of one priority, the earliest runs first: a time as from `performance.now()`, or text such as `'5ms'`
    * from now. It only orders the queue.
    */
-  deadline?: number | string;
+  deadline?: number | string | undefined;
   /** How often the job may start again if its thread dies under it. 0 by default. */
-  retries?: number;
+  retries?: number | undefined;
   /** What moves to the thread with the argument, and is not copied. */
-  transferList?: readonly (Transferable | ArrayBufferView)[];
+  transferList?: readonly (Transferable | ArrayBufferView)[] | undefined;
   /** Gets each value that the job passes to `progress`, in order and before the result. */
-  onProgress?(value: unknown): void;
+  onProgress?: ProgressListener | undefined;
 }
 
-export interface RunOptions<Name extends string = string> extends JobOptions {
+export interface RunOptions<Name extends string = string> extends PoolJobOptions {
   /** The export to run. */
-  name?: Name | null;
+  name?: Name | null | undefined;
   /** A worker file other than the pool's. */
-  filename?: string | URL | null;
+  filename?: string | URL | null | undefined;
 }
 
 export type BroadcastOptions<Name extends string = string> = Omit<
@@ -78,12 +81,12 @@ export type BroadcastOptions<Name extends string = string> = Omit<
 
 export interface MapOptions<Name extends string = string> extends Omit<RunOptions<Name>, 'transferList'> {
   /** The most inputs that have been taken and whose results have not. By default 4 for each job that can run at once. */
-  ahead?: number;
+  ahead?: number | undefined;
 }
 
 export interface CloseOptions {
   /** Rejects the jobs that have not started, where otherwise they would run. */
-  force?: boolean;
+  force?: boolean | undefined;
 }
 
 export interface PoolEvents {
@@ -114,7 +117,7 @@ export interface PoolStats {
 }
 
 /** The second argument of a worker file's functions. */
-export interface JobContext {
+export interface PoolJobContext {
   /** Aborts when the job is cancelled or runs out of time. A synchronous loop can poll it too. */
   readonly signal: AbortSignal;
   /** The same as `signal.aborted`, and cheaper. Read it anew each time. */
@@ -148,6 +151,6 @@ export type Call<Argument, Options> = undefined extends Argument
 /** A method for each function of the worker file. */
 export type PoolApi<Module> = {
   readonly [Name in Exclude<JobName<Module>, 'then'>]: (
-    ...call: Call<ArgumentOf<Module, Name>, JobOptions>
+    ...call: Call<ArgumentOf<Module, Name>, PoolJobOptions>
   ) => Promise<ResultOf<Module, Name>>;
 };

@@ -83,8 +83,8 @@ export class Blocks {
   }
 
   #planSweep(): void {
-    if (this.#all.length === 1) return;
-    this.#sweep ??= new Timer(SWEEP_MS, () => {
+    if (this.#all.length === 1 || this.#sweep !== undefined) return;
+    this.#sweep = new Timer(SWEEP_MS, () => {
       this.#sweep = undefined;
       // Blocks in unread letters stay alive, so behind a long job each burst would add its own.
       if (this.#threads.every((thread) => thread.hasReadLetters)) this.#dropUnused();

@@ -6,9 +6,9 @@ import { suggest } from '../../base/nearest.js';
 import { type Exports, loadModule } from '../../threads/load-module.js';
 import type { EnterContext } from '../context-carrier.js';
 import type { Address } from '../shared/letters.js';
-import type { JobContext } from '../types.js';
+import type { PoolJobContext } from '../types.js';
 
-export type Handler = (argument: unknown, context: JobContext) => unknown;
+export type Handler = (argument: unknown, context: PoolJobContext) => unknown;
 
 const modules = new Map<string, Promise<Exports>>();
 

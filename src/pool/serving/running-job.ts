@@ -1,6 +1,6 @@
 import type { Cargo } from '../../sync/buffers/cargo.js';
 import { type Board, Flag, Slot } from '../shared/board.js';
-import type { JobContext } from '../types.js';
+import type { PoolJobContext } from '../types.js';
 import type { Inbox } from './inbox.js';
 import type { Outbox } from './outbox.js';
 
@@ -55,7 +55,7 @@ export class RunningJob {
 }
 
 /** What a handler sees of its job. Each member works when it is destructured. */
-export class Context implements JobContext {
+export class Context implements PoolJobContext {
   readonly #job: RunningJob;
 
   constructor(job: RunningJob) {
