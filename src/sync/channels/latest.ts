@@ -2,6 +2,9 @@
  * The latest value of a signal. Each writing thread has two slots. It fills one that is not current, and then points
  * CURRENT at it, with a version one higher. A reader copies the slot and then checks that CURRENT has not changed. So
  * nobody waits for a writer, and one that is killed leaves the last value whole.
+ *
+ * The version has only the bits that the slot leaves, and can come full circle within a reader's time slice. So each
+ * slot also counts its fills, and a value's *stamp* is made of both.
  */
 import { compareExchange, load, or, readsKeepOrder } from '../../memory/atomics.js';
 import { Line, roundUp } from '../../memory/layout.js';
@@ -29,8 +32,15 @@ const enum Word {
   SLOTS = 2 * Line.WORDS,
 }
 
-/** A slot starts with the length of its value. */
-const VALUE_AT = 8;
+/** The words that a slot starts with. */
+const enum Slot {
+  LENGTH,
+  FILLS,
+  HEADER_BYTES = 8,
+}
+
+/** How much of CURRENT fits in a double beside the 32 bits of FILLS. */
+const STAMP_RANGE = 2 ** 21;
 
 export class Latest {
   /** The stamp of the value that `read` last gave. */
@@ -63,34 +73,42 @@ export class Latest {
 
   /** Differs after each `write`, and is 0 before the first. */
   stamp(): number {
-    return load(this.#words, Word.CURRENT);
+    const current = load(this.#words, Word.CURRENT);
+    if (current === 0) return 0;
+    const offset = this.#words[Word.SLOTS + (current & this.#slotMask)];
+    return stampOf(current, this.#memoryAt(offset).words[(offset >> 2) + Slot.FILLS]);
   }
 
   read(): unknown {
     const words = this.#words;
-    for (let stamp = this.stamp(); stamp !== 0;) {
-      const offset = words[Word.SLOTS + (stamp & this.#slotMask)];
+    for (let current = load(words, Word.CURRENT); current !== 0;) {
+      const offset = words[Word.SLOTS + (current & this.#slotMask)];
       const memory = this.#memoryAt(offset);
-      const copied = this.#payload.copyOut(memory, offset + VALUE_AT, memory.words[offset >> 2]);
-      this.stampRead = stamp;
+      const slot = offset >> 2;
+      const fills = memory.words[slot + Slot.FILLS];
+      const copied = this.#payload.copyOut(memory, offset + Slot.HEADER_BYTES, memory.words[slot + Slot.LENGTH]);
+      const before = current;
       // No processor moves a read past an atomic write.
-      stamp = readsKeepOrder ? this.stamp() : or(words, Word.CURRENT, 0);
-      if (stamp === this.stampRead) return this.#payload.finish(copied);
+      current = readsKeepOrder ? load(words, Word.CURRENT) : or(words, Word.CURRENT, 0);
+      if (current !== before || memory.words[slot + Slot.FILLS] !== fills) continue;
+      this.stampRead = stampOf(current, fills);
+      return this.#payload.finish(copied);
     }
     return undefined;
   }
 
   /** Returns the stamp of the value. */
   write(value: unknown): number {
+    const words = this.#words;
     const mask = this.#slotMask;
     const own = (this.#ownSlot ||= this.#takeSlots());
-    let stamp = this.stamp();
-    const slot = (stamp & mask) === own ? own + 1 : own;
-    this.#fill(this.#words[Word.SLOTS + slot], value);
+    let current = load(words, Word.CURRENT);
+    const slot = (current & mask) === own ? own + 1 : own;
+    const fills = this.#fill(words[Word.SLOTS + slot], value);
     const after = (old: number): number => ((old | mask) + 1) | slot;
-    for (let seen; (seen = compareExchange(this.#words, Word.CURRENT, stamp, after(stamp))) !== stamp;) stamp = seen;
+    for (let seen; (seen = compareExchange(words, Word.CURRENT, current, after(current))) !== current;) current = seen;
     this.#bell.ring();
-    return after(stamp);
+    return stampOf(after(current), fills);
   }
 
   /** Gives a value that is newer than the stamp, and from then on, one that is newer than the last that it gave. */
@@ -104,11 +122,14 @@ export class Latest {
     return { call, awaited: 'the signal to be set', spots: [this.#bell], attempt };
   }
 
-  #fill(offset: number, value: unknown): void {
+  /** Returns the slot's new count of fills. */
+  #fill(offset: number, value: unknown): number {
     const memory = this.#memoryAt(offset);
-    const length = this.#payload.write(value, memory, offset + VALUE_AT, this.#payload.maxBytes);
+    const length = this.#payload.write(value, memory, offset + Slot.HEADER_BYTES, this.#payload.maxBytes);
     if (length < 0) throw this.#payload.tooLarge();
-    memory.words[offset >> 2] = length;
+    const slot = offset >> 2;
+    memory.words[slot + Slot.LENGTH] = length;
+    return (memory.words[slot + Slot.FILLS] = (memory.words[slot + Slot.FILLS] + 1) | 0);
   }
 
   #takeSlots(): number {
@@ -127,10 +148,14 @@ export class Latest {
   }
 }
 
+function stampOf(current: number, fills: number): number {
+  return fills * STAMP_RANGE + (current & (STAMP_RANGE - 1));
+}
+
 function slotCount({ writers }: Settled<SignalOptions>): number {
   return 1 + 2 * writers;
 }
 
 function slotBytes({ type, maxMessageBytes }: Settled<SignalOptions>): number {
-  return roundUp(VALUE_AT + (fixedBytesOf(type) ?? maxMessageBytes), Line.BYTES);
+  return roundUp(Slot.HEADER_BYTES + (fixedBytesOf(type) ?? maxMessageBytes), Line.BYTES);
 }

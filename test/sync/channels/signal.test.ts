@@ -43,6 +43,14 @@ test('wait() resolves once there is any value, and changed() at the next set, ev
   expect(await change).toBe(0);
 });
 
+test('a change is seen after any number of sets, even one that takes the version full circle', async () => {
+  const level = new Signal({ type: 'i32', writers: 1024 });
+  level.set(0);
+  const change = level.changed({ timeout: 0 });
+  for (let value = 1; value <= 2 ** 20; value++) level.set(value);
+  expect(await change).toBe(2 ** 20);
+});
+
 describe('a listener', () => {
   test('gets the latest of later values, in the async context of its subscription, until it unsubscribes', async () => {
     const [level, storage] = [new Signal(), new AsyncLocalStorage()];
