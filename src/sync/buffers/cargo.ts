@@ -1,6 +1,7 @@
 /** The pooled buffers in one message. ledger.ts says why a thread's death at any of these steps loses none. */
 import { PolyrhythmError } from '../../base/errors.js';
 import type { ByReference } from '../../memory/codec/codec.js';
+import { selfId, ThreadId } from '../../memory/thread-table.js';
 import { poolNamed, rememberPool } from './known-pools.js';
 import { Hold, OwnedBuffer, PooledBuffer, SharedBuffer } from './pooled-buffer.js';
 
@@ -9,10 +10,6 @@ type Token = [pool: string, reference: number, ticket: number, byteLength: numbe
 export class Cargo {
   readonly #tickets = new Map<Hold, number>();
   #hasDeparted = false;
-
-  get size(): number {
-    return this.#tickets.size;
-  }
 
   add(hold: Hold, ticket: number): void {
     this.#tickets.set(hold, ticket);
@@ -35,12 +32,20 @@ export class Cargo {
     this.#hasDeparted = false;
   }
 
-  /** Before a receiver claims the message. */
-  pickUp(): void {
-    for (const [{ ledger, reference }, ticket] of this.#tickets) ledger.startCarrying(reference, ticket);
+  /**
+   * Whether this thread wins the message, which the taker of the first buffer does. Winner or not, it names that taker
+   * for the other buffers. So before any receiver moves past the message, each buffer has a thread that answers for it.
+   */
+  claim(): boolean {
+    const [[first, firstTicket], ...others] = this.#tickets;
+    const taker = first.ledger.nameTaker(first.reference, firstTicket, selfId);
+    // The winner takes the first buffer last. So if that one is gone, any that are left belong to a dropped message.
+    if (taker === ThreadId.NOBODY) this.discard();
+    else for (const [{ ledger, reference }, ticket] of others) ledger.nameTaker(reference, ticket, taker);
+    return taker === selfId;
   }
 
-  /** Once the message is in the channel, or another receiver has claimed it. */
+  /** Once the message is on its way. */
   putDown(): void {
     for (const { ledger, reference } of this.#tickets.keys()) ledger.stopCarrying(reference);
   }
@@ -52,9 +57,11 @@ export class Cargo {
     }
   }
 
-  /** Makes them this thread's. False if a carrier died with one: then the others are released too. */
+  /** Makes them this thread's. False if a death has freed one: then the others are released too. */
   arrive(): boolean {
-    const taken = [...this.#tickets].filter(([{ ledger, reference }, ticket]) => ledger.take(reference, ticket));
+    const taken = [...this.#tickets]
+      .reverse()
+      .filter(([{ ledger, reference }, ticket]) => ledger.take(reference, ticket));
     const isWhole = taken.length === this.#tickets.size;
     for (const [hold] of taken) {
       hold.ending = undefined;
@@ -74,7 +81,9 @@ export class CargoClerk implements ByReference {
   toToken(object: object): Token | undefined {
     if (!(object instanceof PooledBuffer)) return undefined;
     if (this.refusedIn !== undefined) {
-      const message = `${this.refusedIn} cannot hold a buffer of a BufferPool. Send that through a Channel.`;
+      const message =
+        `${this.refusedIn} cannot hold a buffer of a BufferPool: any number of threads may read it, while a buffer ` +
+        'goes to one, which must release it. Send the buffer through a Channel, or a clone() of it to each reader.';
       throw new PolyrhythmError('ERR_INVALID_MESSAGE', message);
     }
     const { ledger, reference, byteLength } = object.hold.checked();

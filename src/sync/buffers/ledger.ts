@@ -11,8 +11,13 @@
  * There is no count, which a killed thread could leave wrong. A shared buffer is free when its row is, and a new
  * reader changes the ticket, so that a scan of the row that it slipped past comes to nothing.
  *
- * A SENT reference outlives its sender. While a thread is putting it into a channel or taking it out, that thread is
- * named in a second word as its *carrier*. If the carrier dies, the reference is freed and the message is dropped.
+ * A SENT reference outlives its sender, and has two more words. If a thread that either names dies, the reference is
+ * freed and the message is dropped.
+ *
+ * | word    | while the reference is SENT                                                        |
+ * | ------- | ---------------------------------------------------------------------------------- |
+ * | carrier | the sender's id until the message is on its way, then NOBODY                       |
+ * | taker   | SENT and the ticket until a receiver has won the message, then that receiver's id  |
  */
 import { add, compareExchange, load, peek, store } from '../../memory/atomics.js';
 import { Line } from '../../memory/layout.js';
@@ -41,7 +46,7 @@ const enum Value {
 const enum Word {
   BELL,
   CLOSED,
-  /** The owners' words, the readers' rows, a carrier for each of those, and a counter of tickets for each buffer. */
+  /** The owners' words, the readers' rows, a carrier and a taker for each of those, and each buffer's last ticket. */
   OWNERS = Line.WORDS,
 }
 
@@ -56,6 +61,8 @@ export class Ledger {
   readonly #rows: number;
   /** From a reference to its carrier. */
   readonly #toCarrier: number;
+  readonly #toTaker: number;
+  readonly #tickets: number;
 
   constructor({ words, threads, settings }: Region<PoolSettings>, pool: SharedObject) {
     this.pool = pool;
@@ -66,10 +73,12 @@ export class Ledger {
     this.#threads = threads;
     this.#rows = Word.OWNERS + settings.count;
     this.#toCarrier = settings.count * (1 + settings.readers);
+    this.#toTaker = 2 * this.#toCarrier;
+    this.#tickets = Word.OWNERS + 3 * this.#toCarrier;
   }
 
   static createRegion(settings: PoolSettings): Region<PoolSettings> {
-    return Region.create('BufferPool', Word.OWNERS + settings.count * (3 + 2 * settings.readers), settings);
+    return Region.create('BufferPool', Word.OWNERS + settings.count * (4 + 3 * settings.readers), settings);
   }
 
   isClosed(): boolean {
@@ -128,24 +137,29 @@ export class Ledger {
   }
 
   newTicket(reference: number): number {
-    return add(this.#words, Word.OWNERS + 2 * this.#toCarrier + this.bufferOf(reference), 1) & ThreadId.MASK;
+    return add(this.#words, this.#tickets + this.bufferOf(reference), 1) & ThreadId.MASK;
   }
 
   /** Gives up a reference to the message with this ticket. This thread is its carrier. */
   send(reference: number, ticket: number): void {
     store(this.#words, reference + this.#toCarrier, selfId);
+    store(this.#words, reference + this.#toTaker, Value.SENT | ticket);
     store(this.#words, reference, Value.SENT | ticket);
-  }
-
-  startCarrying(reference: number, ticket: number): void {
-    if (load(this.#words, reference) === (Value.SENT | ticket)) store(this.#words, reference + this.#toCarrier, selfId);
   }
 
   stopCarrying(reference: number): void {
     compareExchange(this.#words, reference + this.#toCarrier, selfId, ThreadId.NOBODY);
   }
 
-  /** False if the reference has been freed, because its carrier died. */
+  /** Names the taker, unless there is one. Returns who that is, or NOBODY once the reference is taken or freed. */
+  nameTaker(reference: number, ticket: number, id: number): number {
+    const sent = Value.SENT | ticket;
+    const found = compareExchange(this.#words, reference + this.#toTaker, sent, id);
+    if (load(this.#words, reference) !== sent) return ThreadId.NOBODY;
+    return found === sent ? id : found;
+  }
+
+  /** False if the reference has been freed, because its carrier or its taker died. */
   take(reference: number, ticket: number): boolean {
     return compareExchange(this.#words, reference, Value.SENT | ticket, selfId) === (Value.SENT | ticket);
   }
@@ -195,10 +209,15 @@ export class Ledger {
   #freeIfOrphaned(reference: number, isDead: (id: number) => boolean): boolean {
     const value = peek(this.#words, reference);
     if (value === Value.FREE || value >= Value.SHARED) return false;
-    const holder = (): number => (value < Value.SENT ? value : load(this.#words, reference + this.#toCarrier));
-    const id = holder();
-    // Asked again, because it may have handed the reference on just before it ended.
-    if (id === ThreadId.NOBODY || !isDead(id) || holder() !== id) return false;
+    if (!(value < Value.SENT ? isDead(value) : this.#isStranded(reference, isDead))) return false;
     return compareExchange(this.#words, reference, value, Value.FREE) === value;
+  }
+
+  #isStranded(reference: number, isDead: (id: number) => boolean): boolean {
+    const taker = load(this.#words, reference + this.#toTaker);
+    if (taker < Value.SENT && isDead(taker)) return true;
+    const carrier = load(this.#words, reference + this.#toCarrier);
+    // Read again, because it may have sent the message on its way just before it ended.
+    return carrier !== ThreadId.NOBODY && isDead(carrier) && load(this.#words, reference + this.#toCarrier) === carrier;
   }
 }

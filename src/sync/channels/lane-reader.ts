@@ -52,7 +52,7 @@ export class LaneReader {
       const head = this.#head;
       const copied = this.#payload.copyOut(ring.memory, ring.payloadAt(head), state - 1);
       if (this.#payload.copiedCargo()) {
-        const value = this.#claimWithCargo(ring, ring.after(head, state));
+        const value = this.#claimWithCargo(ring, state);
         if (value !== undefined) return value;
       } else if (this.#moveHead(ring, ring.after(head, state))) return this.#payload.finish(copied);
     }
@@ -106,18 +106,15 @@ export class LaneReader {
     return state > 0 && state - 1 <= ring.bytesToEnd(position) - Header.BYTES && this.#payload.mayTake(state - 1);
   }
 
-  /** Decodes before it claims, so that the pool knows whom to ask for the buffers if this thread dies in between. */
-  #claimWithCargo(ring: Ring, after: number): unknown {
+  /** The buffers decide who has such a message, not HEAD, which could not tell their pool whose death to look for. */
+  #claimWithCargo(ring: Ring, state: number): unknown {
+    const position = this.#head & Head.POSITION;
     if (!this.#moveHead(ring, this.#head)) return undefined;
     const [value, cargo] = this.#payload.finishWithCargo();
-    cargo.pickUp();
-    const position = this.#head & Head.POSITION;
-    const isClaimed = this.#moveHead(ring, after);
-    const hasLeftRing = (this.#head & Head.POSITION) !== position;
-    // A rival that claimed it may die before it has the buffer, and this thread has just replaced its name there. So
-    // both reach for the buffer, and it decides who has the message. That takes one step only for one buffer.
-    if ((isClaimed || (hasLeftRing && cargo.size === 1)) && cargo.arrive()) return value;
-    cargo.putDown();
+    const hasWon = cargo.claim();
+    while ((this.#head & ~Head.LATE_SEND) === position) this.#moveHead(ring, ring.after(this.#head, state));
+    // A seal that came first gives the buffers back to the sender.
+    if (hasWon && (this.#head & Head.POSITION) !== position && cargo.arrive()) return value;
     this.#hub.roomBell.ring();
     return undefined;
   }

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { refute, verify } from '../../checker/check.js';
+import { explore, refute, verify } from '../../checker/check.js';
 
 const SCENARIOS = new URL('./scenarios.js', import.meta.url);
 const [blocking, promised] = [{ form: 'blocking' }, { form: 'promised' }];
@@ -21,6 +21,9 @@ describe('under every schedule', () => {
     ['selectSync misses no wake-up', 'selecting', undefined, 1, 0],
     ["a signal's value is whole, though a writer dies", 'signalling', undefined, 1, 1],
     ['a buffer that is sent has one owner, and comes back whoever dies', 'handingOver', undefined, 1, 1],
+    ['a message with several buffers reaches one of two receivers', 'contested', {}, 2, 0],
+    ['its buffers come back whichever of them dies', 'contested', {}, 1, 1],
+    ["the loser's death does not cost the winner's next message", 'contested', { sendsOn: true }, 1, 1],
     ['only the last reader owns a buffer', 'sharing', undefined, 2, 0],
     ['a shared buffer comes back whoever dies', 'sharing', undefined, 1, 1],
   ])('%s', async (_claim, name, given, preemptions, deaths) => {
@@ -65,9 +68,22 @@ describe('the checker finds the planted bug', () => {
     await refute(SCENARIOS, 'signalling', { plant }, /torn value/);
   });
 
-  test('of a receiver that takes a buffer without naming itself', async () => {
-    const plant = bug('channels/lane-reader', 'cargo.pickUp();', '');
+  test("of a pool that does not look for a taker's death", async () => {
+    const plant = bug('buffers/ledger', 'taker < Value.SENT && isDead(taker)', 'false');
     await refute(SCENARIOS, 'handingOver', { plant, preemptions: 1, deaths: 1 }, /leaked/);
+  });
+
+  test('of a winner that takes the first buffer first', async () => {
+    const plant = bug('buffers/cargo', '.reverse()', '');
+    await refute(SCENARIOS, 'contested', { given: {}, plant }, /lost/);
+  });
+
+  // The whole search would take minutes, so the sound code runs just the schedule that shows the bug.
+  test('of a winner that overlooks a seal, where the sound code leaves the buffer to its sender', async () => {
+    const plant = bug('channels/lane-reader', '(this.#head & Head.POSITION) !== position && ', '');
+    const { failure, schedule } = await explore(SCENARIOS, 'closingOnBuffer', { plant, preemptions: 3 });
+    expect(failure).toMatch(/or both/);
+    await verify(SCENARIOS, 'closingOnBuffer', { schedule, preemptions: 3 });
   });
 
   test('of a clone that leaves the ticket as it was', async () => {

@@ -1,7 +1,7 @@
 // What the interleaving checker runs. Threads note what they did, and `after` judges the notes.
 import assert from 'node:assert/strict';
 import { BufferPool, Channel, selectSync, Signal } from 'polyrhythm/sync';
-import { note, step } from '../../checker/probes.js';
+import { note, step, untilNoted } from '../../checker/probes.js';
 
 /** A message is its name, repeated to any length, so one that is torn shows it. */
 const message = (name, length = 1) => `${name},`.repeat(length);
@@ -204,6 +204,7 @@ export const signalling = {
 function allComeBack({ pool, channel }) {
   for (let buffer; (buffer = channel.tryReceive()) !== undefined;) buffer.release();
   assert.equal(pool.available, 1, 'a buffer has leaked');
+  pool.close();
 }
 
 function use(buffer, mark) {
@@ -238,6 +239,75 @@ export const handingOver = {
     },
   },
   after: allComeBack,
+};
+
+/** Two receivers reach for one message, whose buffers are of two pools. The winner may send them on. */
+export function contested({ sendsOn = false }) {
+  const receiver = ({ channel, onward }) => {
+    const buffers = channel.tryReceive();
+    if (buffers === undefined) return;
+    note('got both');
+    if (sendsOn) onward.trySend(buffers);
+    else buffers.forEach((buffer) => buffer.release());
+  };
+  return {
+    setup() {
+      const shared = { ...setupPool(), other: setupPool().pool, onward: new Channel({ senders: 1 }) };
+      shared.channel.trySend([shared.pool.tryAcquire(), shared.other.tryAcquire()]);
+      return shared;
+    },
+    threads: { receiver1: receiver, receiver2: receiver },
+    after({ pool, other, channel, onward }, { notes, dead }) {
+      const winners = noted(notes, 'got').map(([thread]) => thread);
+      assert.ok(winners.length <= 1, 'duplicated');
+      assert.ok(winners.length === 1 || dead.length > 0, 'lost');
+      // The pools look for the dead before the channels are read.
+      const free = pool.available + other.available;
+      if (sendsOn && winners.some((thread) => !dead.includes(thread))) assert.equal(free, 0, "lost by another's death");
+      for (const source of [channel, onward]) source.tryReceive()?.forEach((buffer) => buffer.release());
+      assert.equal(pool.available + other.available, 2, 'a buffer has leaked');
+      pool.close();
+      other.close();
+    },
+  };
+}
+
+function takeBuffer(message) {
+  message?.buffer.release();
+  return message !== undefined;
+}
+
+/** The close comes in the middle of the send, so the closer may seal the ring while the receiver claims the buffer. */
+export const closingOnBuffer = {
+  setup: setupPool,
+  threads: {
+    sender({ pool, channel }) {
+      const buffer = pool.tryAcquire();
+      const get = () => (note('writes'), untilNoted('closer closed'));
+      try {
+        channel.trySend(Object.defineProperty({ buffer }, 'late', { enumerable: true, get }));
+        note('has sent');
+      } catch (error) {
+        if (error.code !== 'ERR_CLOSED') throw error;
+        buffer.release();
+      }
+    },
+    receiver({ channel }) {
+      untilNoted('closer closed');
+      if (takeBuffer(channel.tryReceive())) note('got it');
+    },
+    closer({ channel }) {
+      untilNoted('sender writes');
+      channel.close();
+      note('closed');
+      channel.outlet.isFinished();
+    },
+  },
+  after(shared, { notes }) {
+    const got = noted(notes, 'got').length + Number(takeBuffer(shared.channel.tryReceive()));
+    assert.equal(got, noted(notes, 'has').length, 'neither refused nor delivered, or both');
+    allComeBack(shared);
+  },
 };
 
 /** The clone goes to a place in the row that a scan may have passed. */
