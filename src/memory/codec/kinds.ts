@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { isThreadBound } from '../../base/thread-bound.js';
 import { SharedObject } from '../shared-object.js';
 
 /** How an object crosses to another thread. */
@@ -50,7 +51,7 @@ function examine(object: object, prototype: object): Kind {
   if (types.isSharedArrayBuffer(object)) return Kind.SharedBuffer;
   if (types.isNativeError(object) || object instanceof Error) return Kind.Error;
   if (types.isBoxedPrimitive(object)) return types.isSymbolObject(object) ? Kind.Opaque : Kind.Boxed;
-  return isBuiltIn(prototype) || inheritsHiddenState(prototype) ? Kind.Opaque : Kind.Fields;
+  return isThreadBound(prototype) || isBuiltIn(prototype) || inheritsHiddenState(prototype) ? Kind.Opaque : Kind.Fields;
 }
 
 function ownConstructor(prototype: object): { name: string } | undefined {

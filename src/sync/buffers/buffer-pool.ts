@@ -19,7 +19,7 @@ export interface BufferPoolOptions {
   /** The size of each. */
   bufferBytes: number;
   /** The most references to one shared buffer, held or in channels. By default 64. */
-  readers?: number;
+  readers?: number | undefined;
 }
 
 const MOST_BUFFERS = 65_536;
@@ -72,6 +72,11 @@ export class BufferPool extends SharedObject {
   get available(): number {
     this.#ledger.recover();
     return this.#ledger.countFree();
+  }
+
+  /** Whether any thread has called `close`. Buffers may still be out. */
+  get closed(): boolean {
+    return this.#ledger.isClosed();
   }
 
   /** A free buffer, or `undefined`. It still holds what its last user left in it. */

@@ -1,4 +1,5 @@
 /** What it takes to keep a channel or a signal in step with a twin in another process. */
+import { PolyrhythmError } from '../../base/errors.js';
 import { MAX_THREADS, selfId, ThreadId } from '../../memory/thread-table.js';
 import type { WaitOptions } from '../../memory/waiting/options.js';
 import { waitAsync } from '../../memory/waiting/promised.js';
@@ -21,6 +22,20 @@ export function signalTwinOptions({ options }: Signal): SignalOptions {
 /** Receives only what other threads have sent. It takes a place at both ends: call it before any other thread sends. */
 export function outletOfOthers({ hub }: Channel): Outlet<unknown> {
   return new Outlet(hub, takePlace(hub.senders, 'senders'));
+}
+
+/**
+ * Sends past `capacity`, which no longer binds this thread afterwards, and never waits. Returns how many: fewer if the
+ * channel is closed, has no place for a sender, or has filled its largest ring.
+ */
+export function sendLast(channel: Channel, values: readonly unknown[]): number {
+  try {
+    channel.inlet.liftCapacity();
+    return channel.inlet.sendMany(values);
+  } catch (error) {
+    if (error instanceof PolyrhythmError && ['ERR_CLOSED', 'ERR_TOO_MANY_THREADS'].includes(error.code)) return 0;
+    throw error;
+  }
 }
 
 /** Whether any other thread has ever tried to receive. */

@@ -45,6 +45,11 @@ export class Channel<Value = unknown> extends SharedObject {
     return this.#hub;
   }
 
+  /** @internal Reading it takes this thread's place among the senders. */
+  get inlet(): Inlet {
+    return (this.#inlet ??= new Inlet(this.#hub));
+  }
+
   /** @internal Reading it takes this thread's place among the receivers. */
   get outlet(): Outlet<Value> {
     return (this.#outlet ??= new Outlet(this.#hub));
@@ -52,7 +57,7 @@ export class Channel<Value = unknown> extends SharedObject {
 
   /** False when this thread has `capacity` messages in flight, or earlier sends of its own still wait. */
   trySend(value: Value): boolean {
-    return this.#sending().trySend(value);
+    return this.inlet.trySend(value);
   }
 
   /**
@@ -62,7 +67,7 @@ export class Channel<Value = unknown> extends SharedObject {
   send(value: Value, options?: WaitOptions): Promise<void> {
     try {
       const limits = limitsOf('send()', options);
-      return this.#sending().send(value, limits);
+      return this.inlet.send(value, limits);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -71,13 +76,13 @@ export class Channel<Value = unknown> extends SharedObject {
   /** Blocks the thread until there is room. A send that times out has sent nothing. */
   sendSync(value: Value, options?: SyncWaitOptions): void {
     const timeoutMs = timeoutOf('sendSync()', options);
-    this.#sending().sendSync(value, timeoutMs);
+    this.inlet.sendSync(value, timeoutMs);
   }
 
   /** Sends from the front for as long as it can, and returns how many. It throws only if it cannot send the first. */
   sendMany(values: ArrayLike<Value>): number {
     checkBatch('The argument of sendMany()', values);
-    return this.#sending().sendMany(values);
+    return this.inlet.sendMany(values);
   }
 
   /** The next message, or `undefined` when there is none, whether or not the channel is closed. */
@@ -130,10 +135,6 @@ export class Channel<Value = unknown> extends SharedObject {
    */
   close(reason?: unknown): void {
     this.#hub.close(reason);
-  }
-
-  #sending(): Inlet {
-    return (this.#inlet ??= new Inlet(this.#hub));
   }
 }
 

@@ -71,6 +71,10 @@ export class Inlet {
     return count;
   }
 
+  liftCapacity(): void {
+    this.#sender.liftCapacity();
+  }
+
   #isMyTurn(): boolean {
     return this.#line.isEmpty || this.#line.advance();
   }

@@ -12,12 +12,12 @@ import { outOfMemory } from './arena.js';
 import { takePlace, type Hub } from './hub.js';
 import type { Payload, Staged } from './payload.js';
 import { FIRST_SERIAL, Head, Header, recordBytes, Ring, SMALLEST_RING_BYTES, State } from './ring.js';
-import { largestRingBytes, powerAbove } from './settings.js';
+import { largestRingBytes, MOST_CAPACITY, powerAbove } from './settings.js';
 
 export class Sender {
   readonly #hub: Hub;
   readonly #payload: Payload;
-  readonly #capacity: number;
+  #capacity: number;
   readonly #largestRing: number;
   #ring: Ring;
   /** The first ring that may still hold a message. */
@@ -34,7 +34,7 @@ export class Sender {
   constructor(hub: Hub) {
     this.#hub = hub;
     this.#payload = hub.payload;
-    this.#capacity = Math.min(hub.options.capacity, 2 ** 30) | 0;
+    this.#capacity = Math.min(hub.options.capacity, MOST_CAPACITY) | 0;
     this.#largestRing = largestRingBytes(hub.options);
     this.#ring = this.#oldest = firstRing(hub, hub.laneIndex(takePlace(hub.senders, 'senders')));
     this.#enter(this.#ring);
@@ -98,6 +98,11 @@ export class Sender {
     }
     if (at > first) this.#publish(position, firstState);
     return at - first;
+  }
+
+  /** From now on, only the size of the largest ring limits what is in flight. */
+  liftCapacity(): void {
+    this.#capacity = MOST_CAPACITY | 0;
   }
 
   #mayStart(): boolean {

@@ -6,35 +6,37 @@ import { recordBytes, SMALLEST_RING_BYTES } from './ring.js';
 
 export interface PayloadOptions<Type extends PayloadType = PayloadType> {
   /** A type is faster than the default, which carries the plain values that `structuredClone` does. */
-  type?: Type;
+  type?: Type | undefined;
   /** A value that takes more is refused with `ERR_MESSAGE_TOO_LARGE`. By default 65,536. */
-  maxMessageBytes?: number;
+  maxMessageBytes?: number | undefined;
 }
 
 export interface ChannelOptions<Type extends PayloadType = PayloadType> extends PayloadOptions<Type> {
   /** Messages in flight for each sending thread, by default 1,024. With `Infinity`, only `maxBytes` limits them. */
-  capacity?: number;
+  capacity?: number | undefined;
   /** The most live threads that send. By default twice the cores, and at least 16. */
-  senders?: number;
+  senders?: number | undefined;
   /** The most live threads that receive, with the same default. */
-  receivers?: number;
+  receivers?: number | undefined;
   /** The most memory that one sending thread's messages take. By default 128 MiB, or less with over 16 senders. */
-  maxBytes?: number;
+  maxBytes?: number | undefined;
 }
 
 export interface SignalOptions<Type extends PayloadType = PayloadType> extends PayloadOptions<Type> {
   /** The most live threads that call `set`. By default twice the cores, and at least 16. */
-  writers?: number;
+  writers?: number | undefined;
 }
 
 /** Options with every default filled in. They are valid options themselves. */
-export type Settled<Options extends PayloadOptions> = Readonly<Required<Omit<Options, 'type'>> & Pick<Options, 'type'>>;
+export type Settled<Options extends PayloadOptions> = Readonly<
+  Record<Exclude<keyof Options, 'type'>, number> & Pick<Options, 'type'>
+>;
 
 const ALL_LANES_BYTES = 2 ** 31;
 const DEFAULT_LANE_BYTES = 2 ** 27;
 const DEFAULT_MESSAGE_BYTES = 2 ** 16;
 const DEFAULT_CAPACITY = 1024;
-const MOST_CAPACITY = 2 ** 30;
+export const MOST_CAPACITY = 2 ** 30;
 const DEFAULT_THREADS = Math.min(Math.max(2 * availableParallelism(), 16), MAX_THREADS);
 
 export function settleChannel(options: ChannelOptions = {}): Settled<ChannelOptions> {

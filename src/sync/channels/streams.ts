@@ -8,7 +8,7 @@ import { Channel } from './channel.js';
 
 export interface StreamOptions {
   /** Whether the channel closes when the stream ends, fails or is cancelled. By default it does. */
-  close?: boolean;
+  close?: boolean | undefined;
 }
 
 /** What is left of a reason that cannot be sent whole. */

@@ -9,7 +9,7 @@ export interface SubscribeOptions {
   /** Ends the subscription when it aborts. */
   signal?: AbortSignal | undefined;
   /** Whether the subscription keeps the process alive. By default it does not. */
-  keepAlive?: boolean;
+  keepAlive?: boolean | undefined;
 }
 
 /** Ends a subscription. Calling it again is harmless. */

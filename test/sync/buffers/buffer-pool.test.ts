@@ -70,7 +70,9 @@ describe('on one thread', () => {
     const [pool, channel] = [poolOf(1), new Channel()];
     channel.trySend(pool.tryAcquire());
     const waiting = pool.acquire();
+    expect(pool.closed).toBe(false);
     pool.close();
+    expect(pool.closed).toBe(true);
     await expect(waiting).rejects.toEqual(errorWith('ERR_CLOSED'));
     expect(channel.tryReceive().byteLength).toBe(100);
   });
@@ -146,7 +148,7 @@ describe('through a channel', () => {
 
   test('nothing else takes a buffer, or copies it silently', () => {
     const buffer = poolOf(1).tryAcquire();
-    expect(() => new Signal().set({ buffer })).toThrow(errorWith('ERR_INVALID_MESSAGE', 'through a Channel'));
+    expect(() => new Signal().set({ buffer })).toThrow(errorWith('ERR_INVALID_MESSAGE', 'must release it'));
     expect(() => new Channel().close(buffer)).toThrow(errorWith('ERR_INVALID_MESSAGE', 'through a Channel'));
     expect(() => new Channel().trySend(buffer.bytes)).toThrow(errorWith('ERR_INVALID_MESSAGE', 'SharedArrayBuffer'));
     expect(() => structuredClone(buffer)).toThrow('only through a Channel');
