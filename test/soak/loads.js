@@ -53,7 +53,8 @@ export async function runJobs({ data: { books }, random, isOver, tally }) {
   const pool = new Pool({ filename: new URL('./jobs.js', import.meta.url).href, maxThreads: 2, workerData: books });
   let [numbered, lastThreadId, failed] = [0, 0, 0];
   const run = async (dies) => {
-    const job = { number: ++numbered, padding: 'x'.repeat(random(500) === 0 ? 300_000 : random(50)), dies };
+    const padding = `${++numbered},`.repeat(random(random(200) === 0 ? 300_000 : 50));
+    const job = { number: numbered, padding, dies };
     try {
       const { sum, threadId } = await pool.run(job);
       check(books, sum === job.number + job.padding.length, () => `job ${job.number} got another's result`);
