@@ -1,4 +1,5 @@
 import { PolyrhythmError, show } from '../base/errors.js';
+import { bindToThread } from '../base/thread-bound.js';
 import { Cell, openBoard, readBoard } from '../schedule/board.js';
 import { Emitter } from '../schedule/emitter.js';
 import { throwLater } from '../schedule/host.js';
@@ -25,6 +26,10 @@ const MOST_TASKS = 100_000;
  * It connects at the first call that needs Redis, and from then keeps the process alive until it is closed.
  */
 export class Fleet<Context = unknown> extends Emitter<FleetEvents> {
+  static {
+    bindToThread(this);
+  }
+
   readonly #settings: Settings;
   readonly #peers: Peers;
   readonly #members = new Map<string, Member>();

@@ -1,5 +1,6 @@
 import { PolyrhythmError, show } from '../base/errors.js';
 import { checkOptions, flag, invalidArgument, text, wholeNumber } from '../base/options.js';
+import { bindToThread } from '../base/thread-bound.js';
 import type { Executor } from './running/executor.js';
 import type { JobRun } from './running/job-run.js';
 import type { Scope } from './scope.js';
@@ -40,6 +41,10 @@ export function checkJob(call: string, executor: Executor, callback: unknown, op
 
 /** One piece of async work in a scope. It is not a thenable, so an async function can return it. */
 export class Job<Result = unknown> {
+  static {
+    bindToThread(this);
+  }
+
   readonly #run: JobRun;
   #isDetached = false;
 

@@ -18,13 +18,40 @@ export interface ScopeHost extends Pick<Executor, 'clock' | 'setAlarm'> {
   reportError(error: unknown): void;
 }
 
+/** While its scheduler stops, no clean-up runs before the others have ended, however late it is added. */
+class HostNode extends ScopeNode {
+  #others: Promise<unknown> | undefined;
+
+  cleanUpAfter(others: Promise<unknown>): void {
+    this.#others = others;
+    if (this.lastCleanUp) this.#addBarrier();
+  }
+
+  override addCleanUp(call: () => unknown): void {
+    super.addCleanUp(call);
+    if (this.#others) this.#addBarrier();
+  }
+
+  #addBarrier(): void {
+    super.addCleanUp(() => {
+      if (!this.#others) return;
+      // One of the others may be waiting in join().
+      endWork(this);
+      return this.#others.finally(() => {
+        this.#others = undefined;
+        beginWork(this);
+      });
+    });
+  }
+}
+
 /** The scope of one scheduler, and the work that is posted to it. Until either is used, it costs nothing. */
 export class SchedulerScope {
   readonly #host: ScopeHost;
   readonly #executor: Executor;
   /** Jobs that were posted after the scope was cancelled. */
   readonly #late = new WeakSet<object>();
-  #node: ScopeNode;
+  #node: HostNode;
   #others: Promise<unknown> | undefined;
   #state: 'running' | 'stopping' | 'stopped' = 'running';
 
@@ -59,13 +86,7 @@ export class SchedulerScope {
     if (this.#state !== 'running') return;
     this.#state = 'stopping';
     this.#others = others;
-    if (node.lastCleanUp) {
-      node.addCleanUp(() => {
-        // One of the others may be waiting in join().
-        endWork(node);
-        return others.finally(() => beginWork(node));
-      });
-    }
+    node.cleanUpAfter(others);
     cancel(node, this.#stopped());
   }
 
@@ -91,8 +112,8 @@ export class SchedulerScope {
     return this.#node;
   }
 
-  #createNode(): ScopeNode {
-    const node = new ScopeNode(this.#executor, undefined, this.#host.name);
+  #createNode(): HostNode {
+    const node = new HostNode(this.#executor, undefined, this.#host.name);
     node.handle = (failure) => {
       if (failure.isClaimed) return printUnlessSeen(failure);
       failure.isHandled = true;

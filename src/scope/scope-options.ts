@@ -49,14 +49,19 @@ function follow(node: ScopeNode, signal: AbortSignal): void {
   node.forgetSignal = onAbort(signal, abort);
 }
 
-/** What `onError` itself throws is a failure as in a scope that has none. */
+/**
+ * What `onError` itself throws is a failure as in a scope that has none. Its waits end with the scope, as a job's do,
+ * unless that is ending already: then they work as in a clean-up.
+ */
 function handlerFor(node: ScopeNode, onError: (error: Error) => unknown): (failure: Failure) => void {
   const context = new AsyncResource('polyrhythm');
-  const giveUp = (error: unknown): void => failUnhandled(node, new Failure(error));
   return (failure) => {
+    const frame = { scope: node, owner: node.isAborted() ? undefined : node };
+    const giveUp = (error: unknown): void => {
+      if (!frame.owner?.explains(error)) failUnhandled(node, new Failure(error));
+    };
     failure.isHandled = true;
     try {
-      const frame = { scope: node, owner: undefined };
       const result = context.runInAsyncScope(runIn, undefined, frame, () => onError(failure.error as Error));
       if (!isThenable(result)) return;
       new JobRun(node, () => result.then(undefined, giveUp), node.executor.usualPriority, 'onError').runAtOnce();

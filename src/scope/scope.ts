@@ -1,5 +1,6 @@
 import { PolyrhythmError } from '../base/errors.js';
 import { invalidArgument } from '../base/options.js';
+import { bindToThread } from '../base/thread-bound.js';
 import type { WaitOptions } from '../memory/waiting/options.js';
 import { setSubscriptionOwner } from '../sync/channels/subscription.js';
 import type { Clock } from '../time/clock.js';
@@ -15,6 +16,10 @@ import { addWaiter } from './tree/waiters.js';
 
 /** The owner of some async work. Scopes form a tree, and nothing in one outlives it. */
 export class Scope {
+  static {
+    bindToThread(this);
+  }
+
   readonly #node: ScopeNode;
 
   /** A root, even where another scope is current. */

@@ -130,3 +130,15 @@ describe('a failure that nobody awaits', () => {
     expect(result).toEqual({ code: 0, stdout: '', stderr: '' });
   });
 });
+
+test('an onError that waits gives up with its scope, unless the scope was ending when it was called', async () => {
+  const { clock, scope, log, note, watch } = virtualScope({
+    onError: ({ message }) => sleep(message === 'job' ? '1h' : 5).then(() => note(message)),
+  });
+  scope.spawn(throwing(new Error('job')));
+  scope.defer(throwing(new Error('clean-up')));
+  await clock.advance(10);
+  watch(scope.cancel());
+  await clock.advance('2h');
+  expect(log).toEqual(['clean-up@15', 'resolved@15']);
+});

@@ -1,7 +1,7 @@
 import { Scope, sleep } from 'polyrhythm/scope';
 import { expect, test, vi } from 'vitest';
 import { errorWith } from '../support/errors.js';
-import { forever, nextTurn, virtualScope } from './support.js';
+import { forever, gate, nextTurn, virtualScope } from './support.js';
 
 test('a job is a value, which an async function can return', async () => {
   const scope = new Scope();
@@ -83,4 +83,12 @@ test('waits that a finished job has left behind end with its scope', async () =>
   await scope.cancel();
   await nextTurn();
   expect(log).toEqual(['ERR_CANCELLED@5', 'ERR_CANCELLED@5']);
+});
+
+test("a cancelled job may also give up for its scope's reason, which came later", async () => {
+  const [scope, { open, opened }] = [new Scope(), gate()];
+  const job = scope.spawn(() => opened.then(() => scope.signal.throwIfAborted()));
+  await nextTurn();
+  await Promise.all([job.cancel('first'), scope.cancel('second'), open()]);
+  expect(job.state).toBe('cancelled');
 });

@@ -128,6 +128,16 @@ describe('stop', () => {
     expect(order).toEqual(['run', 'clean-up']);
   });
 
+  test('keeps back a clean-up that is added while it stops, too', async () => {
+    const { clock, scheduler, scope, log, note } = virtualScheduler();
+    const { open, opened } = gate();
+    scheduler.after(1, () => opened.then(() => note('run')));
+    scope.spawn(() => forever().finally(() => scope.defer(() => note('clean-up'))));
+    await clock.advance(1);
+    await Promise.all([scheduler.stop(), nextTurn().then(open)]);
+    expect(log).toEqual(['run@1', 'clean-up@1']);
+  });
+
   test('names the jobs and clean-ups that stick', async () => {
     const { clock, scheduler, scope } = virtualScheduler();
     const { opened } = gate();

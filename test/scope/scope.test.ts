@@ -171,6 +171,26 @@ describe('clean-ups', () => {
   });
 });
 
+describe('a chain of 3,000 is cancelled from one end', () => {
+  test('of scopes that each follow the signal of the one before', async () => {
+    const scopes = [new Scope()];
+    for (let i = 0; i < 3000; i++) scopes.push(new Scope({ signal: scopes[i].signal }));
+    const { signal } = scopes.at(-1);
+    void scopes[0].cancel('over');
+    expect(signal.reason).toBe('over');
+  });
+
+  test('of jobs that each wait for the one before', async () => {
+    const scope = new Scope();
+    const jobs = [scope.spawn(forever)];
+    for (let i = 0; i < 3000; i++) jobs.push(scope.spawn(() => timeout(Infinity, jobs[i])));
+    await scope.spawn(() => {}).result;
+    await jobs.at(-1).cancel();
+    await scope.join();
+    expect(new Set(jobs.map(({ state }) => state))).toEqual(new Set(['cancelled']));
+  });
+});
+
 describe('a tree 100,000 deep', () => {
   const DEPTH = 100_000;
 

@@ -156,6 +156,27 @@ describe('timeout', () => {
   });
 });
 
+describe.each([
+  ['all', (work, options) => all([work], options)],
+  ['timeout', (work, options) => timeout('1h', work, options)],
+])('%s, when it is cancelled before it begins,', (_name, call) => {
+  test('cancels a job that it was given', async () => {
+    const [job, signal] = [new Scope().spawn(forever), AbortSignal.abort('late')];
+    await expect(call(job, { signal })).rejects.toBe('late');
+    expect(job.state).toBe('cancelled');
+  });
+
+  test('leaves no promise unhandled', async () => {
+    const [scope, onUnhandled] = [new Scope(), vi.fn()];
+    process.on('unhandledRejection', onUnhandled);
+    onTestFinished(() => void process.off('unhandledRejection', onUnhandled));
+    await scope.cancel('over');
+    await expect(scope.run(() => call(nextTurn(0, { signal: scope.signal })))).rejects.toBe('over');
+    await nextTurn();
+    expect(onUnhandled).not.toHaveBeenCalled();
+  });
+});
+
 describe('all', () => {
   test('runs callbacks, jobs and promises at once, and gives their results in order', async () => {
     const { clock, scope, log, watch } = virtualScope();

@@ -1,5 +1,4 @@
 import { AsyncResource } from 'node:async_hooks';
-import { stemsFrom } from '../../base/errors.js';
 import { isThenable } from '../../base/thenable.js';
 import type { JobCallback, JobContext, JobState } from '../job.js';
 import { Scope } from '../scope.js';
@@ -110,9 +109,9 @@ export class JobRun extends Abortable implements Frame, Runnable {
     this.#finish('done', value);
   }
 
-  /** A job that gives up because it was cancelled has done as it was asked. */
+  /** A job that gives up because it was cancelled, alone or later with its scope, has done as it was asked. */
   #threw(error: unknown): void {
-    if (this.isAborted() && stemsFrom(error, this.reason)) this.#finish('cancelled', undefined);
+    if (this.explains(error) || (this.isAborted() && this.scope.explains(error))) this.#finish('cancelled', undefined);
     else this.#finish('failed', new Failure(error));
   }
 

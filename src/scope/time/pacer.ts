@@ -1,5 +1,6 @@
 import { PolyrhythmError } from '../../base/errors.js';
 import { checkOptions, invalidArgument, wholeNumber } from '../../base/options.js';
+import { bindToThread } from '../../base/thread-bound.js';
 import { limitsOf, type WaitOptions } from '../../memory/waiting/options.js';
 import type { Cancellable } from '../../schedule/waits.js';
 import { toExact, type Duration, type ExactDuration } from '../../time/duration.js';
@@ -18,6 +19,10 @@ const MOST_WAITING = 1_000_000;
 
 /** Holds a loop to a rate. Turn k is due k periods after the first, so neither work nor late timers add up to drift. */
 export class Pacer {
+  static {
+    bindToThread(this);
+  }
+
   readonly #period: ExactDuration;
   readonly #burst: number;
   readonly #waiting = new Set<() => void>();

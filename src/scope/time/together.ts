@@ -39,6 +39,7 @@ export async function all<const Works extends readonly Work[]>(
 ): Promise<ResultsOf<Works>> {
   if (!Array.isArray(works)) throw invalidArgument('The argument of all()', works, 'an array');
   for (const work of works) checkWork('Each item of all()', work);
+  dropIfCancelled(works, options?.signal);
   return (await runTogether(boundsHere('all()', limitsOf('all()', options)), works, (promise) => promise)) as never;
 }
 
@@ -54,6 +55,7 @@ export async function timeout<Result>(
   const limitMs = limit === Infinity ? limit : toMs('The limit of timeout()', limit);
   checkWork('The work of timeout()', work);
   checkOptions('timeout()', options, ['signal']);
+  dropIfCancelled([work], options?.signal);
   const bounds = boundsHere('The work of timeout()', new Limits(limitMs, limitsOf('timeout()', options).signal));
   const [result] = await runTogether(bounds, [work], untilCancelled);
   return result as Result;
@@ -62,6 +64,17 @@ export async function timeout<Result>(
 function checkWork(what: string, work: unknown): void {
   if (typeof work === 'function' || work instanceof Job || isThenable(work)) return;
   throw invalidArgument(what, work, 'a function, a job or a promise');
+}
+
+/** A call that is cancelled already is about to throw. What it was given may be running, and has nobody else. */
+function dropIfCancelled(works: readonly Work[], signal: AbortSignal | undefined): void {
+  const owner = currentFrame()?.owner;
+  if (!signal?.aborted && !owner?.isAborted()) return;
+  const reason: unknown = signal?.aborted ? signal.reason : owner!.reason;
+  for (const work of works) {
+    if (work instanceof Job) void work.cancel(reason);
+    else if (typeof work !== 'function') work.then(undefined, (error) => stemsFrom(error, reason) || warnOfLate(error));
+  }
 }
 
 function runTogether(bounds: Bounds, works: readonly Work[], follow: Follower): Promise<unknown[]> {
@@ -119,7 +132,7 @@ function untilCancelled(promise: PromiseLike<unknown>): Promise<unknown> {
     owner.watch(reject);
     promise.then(resolve, (error) => {
       if (!owner.isAborted()) reject(error);
-      else if (!stemsFrom(error, owner.reason)) warnOfLate(error);
+      else if (!owner.explains(error)) warnOfLate(error);
     });
   });
 }

@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events';
+import { stemsFrom } from '../../base/errors.js';
 
 /** A wait that ends when its owner is cancelled. Far cheaper than a listener on a signal. */
 export class Watch {
@@ -12,6 +13,11 @@ export class Watch {
   }
 }
 
+/** A listener may cancel something else, and so on down a chain of any length. Past this many, they go one by one. */
+const MOST_NESTED = 32;
+const putOff: Abortable[] = [];
+let nested = 0;
+
 /** What scopes and jobs share. A signal costs more than all the rest of a job, so it is made on first use. */
 export class Abortable {
   /** Why it was cancelled, which is never `undefined`. */
@@ -21,6 +27,11 @@ export class Abortable {
 
   isAborted(): boolean {
     return this.reason !== undefined;
+  }
+
+  /** Whether `error` is how some work gave up because this was cancelled. */
+  explains(error: unknown): boolean {
+    return this.isAborted() && stemsFrom(error, this.reason);
   }
 
   signal(): AbortSignal {
@@ -50,6 +61,18 @@ export class Abortable {
 
   /** Runs the user's listeners, so it comes only when every `reason` that must be set has been. */
   announceAbort(): void {
+    if (nested === MOST_NESTED) return void putOff.push(this);
+    nested++;
+    try {
+      this.callListeners();
+      if (nested === 1) for (let next; (next = putOff.pop());) next.callListeners();
+    } finally {
+      nested--;
+    }
+  }
+
+  /** Not `#private`, which would add a field to every scope and job. */
+  private callListeners(): void {
     const { watches } = this;
     this.watches = undefined;
     if (watches) for (const watch of watches) watch.fire(this.reason);
