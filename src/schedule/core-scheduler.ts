@@ -1,4 +1,5 @@
 import { checkOptions, invalidArgument, invalidOption } from '../base/options.js';
+import { bindToThread } from '../base/thread-bound.js';
 import type { Clock, Sleeper } from '../time/clock.js';
 import { toMs, type Duration } from '../time/duration.js';
 import { toEpochMs } from '../time/virtual-clock.js';
@@ -26,6 +27,10 @@ export class CoreScheduler<
   Context = unknown,
   Events extends TaskEvents & EventMap<Events> = TaskEvents,
 > extends Emitter<Events> {
+  static {
+    bindToThread(this);
+  }
+
   readonly #engine: Engine;
   #stopping: Promise<void> | undefined;
 

@@ -6,7 +6,7 @@ export type EventMap<Events> = Record<keyof Events, unknown[]>;
 
 interface Subscription {
   readonly listener: Listener;
-  readonly once: boolean;
+  state: 'always' | 'once' | 'spent';
 }
 
 /** The methods of Node's `EventEmitter`, typed, for any engine. `events.once()` and `events.on()` accept it. */
@@ -15,11 +15,19 @@ export abstract class Emitter<Events extends EventMap<Events>> {
   readonly #subscriptions = new Map<keyof Events, readonly Subscription[]>();
 
   on<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => unknown): this {
-    return this.#store(name, [...this.#list(name), subscription(listener, false)]);
+    return this.#store(name, [...this.#list(name), subscription(listener, 'always')]);
   }
 
   once<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => unknown): this {
-    return this.#store(name, [...this.#list(name), subscription(listener, true)]);
+    return this.#store(name, [...this.#list(name), subscription(listener, 'once')]);
+  }
+
+  prependListener<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => unknown): this {
+    return this.#store(name, [subscription(listener, 'always'), ...this.#list(name)]);
+  }
+
+  prependOnceListener<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => unknown): this {
+    return this.#store(name, [subscription(listener, 'once'), ...this.#list(name)]);
   }
 
   off<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => unknown): this {
@@ -48,11 +56,39 @@ export abstract class Emitter<Events extends EventMap<Events>> {
     return this.#list(name).length;
   }
 
+  listeners(name: keyof Events): ((...args: unknown[]) => unknown)[] {
+    return this.#list(name).map(({ listener }) => listener as (...args: unknown[]) => unknown);
+  }
+
+  /** The same as `listeners()`, since none is wrapped. */
+  rawListeners(name: keyof Events): ((...args: unknown[]) => unknown)[] {
+    return this.listeners(name);
+  }
+
+  /** Of the events that have a listener. */
+  eventNames(): (keyof Events & string)[] {
+    return [...this.#subscriptions.keys()].filter((name) => this.listenerCount(name) > 0) as (keyof Events & string)[];
+  }
+
+  /** Does nothing: there is no limit, and no warning. */
+  setMaxListeners(_count: number): this {
+    return this;
+  }
+
+  getMaxListeners(): number {
+    return Infinity;
+  }
+
   /** Whether anyone listened. */
   emit<Name extends keyof Events>(name: Name, ...args: Events[Name]): boolean {
     const list = this.#list(name);
     for (const entry of list) {
-      if (entry.once) this.#remove(name, entry);
+      // An earlier listener may have emitted the same event.
+      if (entry.state === 'spent') continue;
+      if (entry.state === 'once') {
+        entry.state = 'spent';
+        this.#remove(name, entry);
+      }
       Reflect.apply(entry.listener, this, args);
     }
     return list.length > 0;
@@ -79,7 +115,7 @@ export abstract class Emitter<Events extends EventMap<Events>> {
   }
 }
 
-function subscription(listener: unknown, once: boolean): Subscription {
+function subscription(listener: unknown, state: Subscription['state']): Subscription {
   if (typeof listener !== 'function') throw invalidArgument('A listener', listener, 'a function');
-  return { listener: listener as Listener, once };
+  return { listener: listener as Listener, state };
 }

@@ -9,32 +9,32 @@ export type Tier = 'efficiency' | 'precision';
 
 export interface SchedulerOptions<Context = unknown> {
   /** `'root'` by default. */
-  name?: string;
-  tier?: Tier;
+  name?: string | undefined;
+  tier?: Tier | undefined;
   /** The shortest period that a task may have: by default 1 ms, or 10 µs in the precision tier. */
-  minPeriod?: Duration;
-  maxPeriod?: Duration;
+  minPeriod?: Duration | undefined;
+  maxPeriod?: Duration | undefined;
   /** The default for its tasks. It shrinks to fit a short period. */
-  window?: TaskWindow;
+  window?: TaskWindow | undefined;
   /** The second argument of every callback. */
-  context?: Context;
-  clock?: Clock;
+  context?: Context | undefined;
+  clock?: Clock | undefined;
   /** How to wait, in place of the tier's or the clock's own way. */
-  sleeper?: Sleeper;
+  sleeper?: Sleeper | undefined;
   /** Nothing runs until you call `poll()`. */
-  manual?: boolean;
+  manual?: boolean | undefined;
   /** How many priorities there are, up to 256. By default 5: from 0 to 4. */
-  priorityLevels?: number;
+  priorityLevels?: number | undefined;
   /** A tick that waits rises one priority each time this passes, so that no task starves. `true` is 100 ms. */
-  aging?: boolean | Duration;
+  aging?: boolean | Duration | undefined;
   /** A task that keeps being late or missing rises in priority, and falls back when it recovers. */
-  adaptive?: boolean;
+  adaptive?: boolean | undefined;
   /** Refuses a task or a negotiation that would make ticks start outside their windows. */
-  admission?: boolean;
+  admission?: boolean | undefined;
   /** A callback that holds the thread for longer is a `'slow'` event. By default, its task's period or 50 ms if less. */
-  slowAfter?: Duration;
+  slowAfter?: Duration | undefined;
   /** At most, and by default, 16,777,216. */
-  maxTasks?: number;
+  maxTasks?: number | undefined;
 }
 
 /** Those that are plain data, and so can be sent to a child or written in a file. */

@@ -7,7 +7,7 @@ import { REPEAT_OPTIONS, type RepeatOptions } from '../schedule/tasks/task-optio
 
 export interface CronOptions<Context = unknown> extends RepeatOptions<Context> {
   /** An IANA name, such as `'Europe/Oslo'`. By default, the process's own. */
-  timeZone?: string;
+  timeZone?: string | undefined;
 }
 
 export const CRON_OPTIONS = [...REPEAT_OPTIONS, 'timeZone'] as const;

@@ -7,7 +7,7 @@ import { Timer } from '../time/timer.js';
 
 export interface StopOnSignalsOptions extends StopOptions {
   /** Runs first, for `timeout` at most, while the tree still works: the place to drain a server. */
-  before?: (signal: 'SIGINT' | 'SIGTERM') => unknown;
+  before?: ((signal: 'SIGINT' | 'SIGTERM') => unknown) | undefined;
 }
 
 type StopSignal = (typeof SIGNALS)[number];

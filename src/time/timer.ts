@@ -1,5 +1,5 @@
 /** `setTimeout` treats anything longer as 1 ms. */
-const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+export const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
 /** A one-shot timer on the real clock for time-outs. Unlike `setTimeout`, it is never early and takes any delay. */
 export class Timer {

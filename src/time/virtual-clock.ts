@@ -1,10 +1,11 @@
 import { checkOptions, invalidArgument, invalidOption, notOptions } from '../base/options.js';
+import { bindToThread } from '../base/thread-bound.js';
 import type { Clock, Sleeper } from './clock.js';
 import { toMs, type Duration } from './duration.js';
 
 export interface VirtualClockOptions {
   /** The wall clock's time at the start. By default, the real one. */
-  wall?: Date | number;
+  wall?: Date | number | undefined;
 }
 
 interface Request {
@@ -21,6 +22,10 @@ const nextTurn = globalThis.setImmediate as typeof setImmediate | undefined;
 
 /** A clock that moves only when it is told to, for exact and instant tests. */
 export class VirtualClock implements Clock {
+  static {
+    bindToThread(this);
+  }
+
   #now = 0;
   #wallAtZero: number;
   #advancing: Promise<void> = Promise.resolve();

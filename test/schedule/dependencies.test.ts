@@ -95,6 +95,8 @@ describe('dependsOn', () => {
     expect(() => a.update({ dependsOn: ['c'] })).toThrow(errorWith('ERR_DEPENDENCY_CYCLE', '"a" → "c" → "b" → "a"'));
     expect(add(['d'])).toThrow(errorWith('ERR_DEPENDENCY_CYCLE', '"d" → "d"'));
     expect(add(['e'])).toThrow(errorWith('ERR_UNKNOWN_TASK', '"d" → "e"'));
+    const withTypo = () => scheduler.every(10, idle, { dependsOn: [scheduler.task('typo')] });
+    expect(withTypo).toThrow(errorWith('ERR_UNKNOWN_TASK', 'undefined'));
     expect(add([setUp().scheduler.every(10, idle)])).toThrow(errorWith('ERR_UNKNOWN_TASK'));
     expect(scheduler.stats().tasks).toBe(3);
   });
@@ -122,6 +124,14 @@ describe('a group', () => {
     clock.stall(25);
     await clock.advance(5);
     expect([log(), tasks.map((task) => task.stats().missed)]).toEqual([expected, [count, count]]);
+  });
+
+  it.each([{ align: 'wall' }, { phase: 5 }] as const)('starts at once and then keeps to a grid of %o', async (grid) => {
+    const { clock, scheduler, note, log } = setUp();
+    clock.stall(5);
+    for (const name of ['a', 'b']) scheduler.every(10, note(name), { group: 'g', immediate: true, ...grid });
+    await clock.advance(15);
+    expect(log()).toBe('align' in grid ? 'a@5 b@5 a@10 b@10 a@20 b@20' : 'a@5 b@5 a@20 b@20');
   });
 
   it('misses as one while a member is still running', async () => {

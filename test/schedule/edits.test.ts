@@ -1,4 +1,5 @@
 import { getEventListeners } from 'node:events';
+import { inspect } from 'node:util';
 import { Scheduler } from 'polyrhythm';
 import { describe, expect, it } from 'vitest';
 import { errorWith } from '../support/errors.js';
@@ -26,6 +27,19 @@ describe('a task', () => {
     task.resume();
     await clock.advance(0);
     expect(times()).toEqual([30]);
+  });
+
+  it('ends if it is a one-shot that is paused during its run', async () => {
+    const { clock, scheduler } = setUp();
+    const task = scheduler.after(10, () => task.pause());
+    await clock.advance(10);
+    expect(task.state).toBe('done');
+    expect(scheduler.stats()).toMatchObject({ tasks: 0, paused: 0 });
+  });
+
+  it('shows its id, name and state when it is logged', () => {
+    const task = setUp().scheduler.every(10, () => {}, { name: 'sample' });
+    expect(inspect(task)).toBe('Task { id: 1, name: "sample", state: "active" }');
   });
 
   it('starts a new grid on a new period, with its indexes going on and its percentage refitted', async () => {

@@ -64,6 +64,25 @@ describe('a periodic task', () => {
     expect([task.state, task.stats().runs, scheduler.stats().tasks]).toEqual(['done', 3, 0]);
   });
 
+  it.each([{ phase: 3 }, { phase: 25 }, { phase: 3, jitter: 1 }, { phase: 3, align: 'wall' }] as const)(
+    'runs tick 0 at once, whatever %o does to the grid',
+    async (options) => {
+      const { clock, scheduler, runs, note } = setUp();
+      scheduler.every(10, note(), { immediate: true, times: 2, ...options });
+      await clock.advance(40);
+      expect(runs[0]).toMatchObject({ index: 0, actual: 0, timing: 'on-time' });
+      expect(Math.floor(runs[1].actual) % 10).toBe(options.phase % 10);
+    },
+  );
+
+  it('runs beside a task whose period is too long to count in nanoseconds', async () => {
+    const { clock, scheduler, note, log } = setUp();
+    scheduler.every(Number.MAX_VALUE, note('never'));
+    scheduler.every(10, note());
+    await clock.advance(20);
+    expect([log(), scheduler.stats().period]).toEqual(['task@10 task@20', 10]);
+  });
+
   it('counts runs towards times, not misses', async () => {
     const { clock, scheduler, note, times } = setUp();
     scheduler.every(10, note(), { times: 2, missed: 'skip' });

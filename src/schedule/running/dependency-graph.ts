@@ -24,7 +24,7 @@ export function resolveDependencies(
     const handle = typeof key === 'object' ? (key as Task | null) : undefined;
     const found = findTask(engine, handle ? handle.id : key);
     if (found && (!handle || handle === found)) return found;
-    if (key === name) throw cycle([name!, name!]);
+    if (name !== undefined && key === name) throw cycle([name, name]);
     throw new PolyrhythmError(
       'ERR_UNKNOWN_TASK',
       `In ${show(name ?? 'the new task')} → ${show(handle?.name ?? key)}, the second is no live task of scheduler ` +

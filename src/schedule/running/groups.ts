@@ -5,7 +5,7 @@ import { Field, Phase, type TaskTable } from '../table/task-table.js';
 import { missedPolicyOf } from '../tasks/rules.js';
 import type { Checked } from '../tasks/task-options.js';
 import type { Task } from '../tasks/task.js';
-import { lastClosedBy, lastOpenBy, nextIdeal, ROUNDING_MS, setWindow } from '../tasks/timeline.js';
+import { lastClosedBy, lastOpenBy, nextIdeal, nextOnGrid, ROUNDING_MS, setWindow } from '../tasks/timeline.js';
 import type { WindowMs } from '../tasks/window.js';
 import { bySequence } from './order.js';
 import { isBlocked } from './overlap.js';
@@ -67,7 +67,9 @@ export function leaveGroup(engine: Engine, task: Task, group: Group): void {
 export function aimGroup(engine: Engine, group: Group): void {
   if (group.state === 'turn') return;
   const members = activeMembers(engine.table, group);
-  const beats = members.map((task) => beatOf(engine.table, task));
+  // The tick 0 of `immediate` may lie off the grid, where only another tick 0 can meet it.
+  const areAtStart = members.every(({ slot }) => engine.table.get(slot, Field.Next) === 0);
+  const beats = members.map((task) => beatOf(engine.table, task, areAtStart ? nextIdeal : nextOnGrid));
   const common = commonWindow(beats);
   // Members that never meet are still visited, once their windows have closed, so that their misses are reported.
   const visitAt = Math.max(...beats.map(({ first, window }) => first + window[1])) + 2 * ROUNDING_MS;
@@ -107,9 +109,9 @@ function activeMembers(table: TaskTable, group: Group): Task[] {
   return [...group.members].filter(({ slot }) => table.phase(slot) === Phase.Active);
 }
 
-function beatOf(table: TaskTable, { slot }: Task): Beat {
+function beatOf(table: TaskTable, { slot }: Task, firstOf = nextOnGrid): Beat {
   const window = [table.get(slot, Field.Before), table.get(slot, Field.After)] as const;
-  return { first: nextIdeal(table, slot), periodMs: table.periodMs(slot), window };
+  return { first: firstOf(table, slot), periodMs: table.periodMs(slot), window };
 }
 
 /** Moves each member on to its first window that has not closed when the last of them opens, until none has to move. */

@@ -4,7 +4,8 @@ const enum Fan {
 }
 
 export function gcd(a: number, b: number): number {
-  while (b !== 0) {
+  // Not `!== 0`: a period too long to count in nanoseconds leaves NaN.
+  while (b > 0) {
     const rest = a % b;
     a = b;
     b = rest;

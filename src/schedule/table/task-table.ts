@@ -151,6 +151,11 @@ export class TaskTable {
     this.setFlags(slot, Flag.Phase, phase);
   }
 
+  /** Whether its ticks fall due. False for the slot -1 of a task that has ended. */
+  isTicking(slot: number): boolean {
+    return slot >= 0 && (this.phase(slot) === Phase.Active || this.phase(slot) === Phase.Held);
+  }
+
   priority(slot: number): number {
     return this.flags(slot) & Flag.Priority;
   }

@@ -92,7 +92,7 @@ function applyTiming(engine: Engine, task: Task, { firstWallMs, recurrence }: Wh
   }
   const isOnWall = rules.align !== undefined || firstWallMs !== undefined;
   if (isOnWall) engine.wall.add(task);
-  if (rules.immediate && (isOnWall || rules.jitterMs > 0)) task.needDetails().immediateAt = now;
+  if (rules.immediate && (isOnWall || rules.jitterMs > 0 || rules.phaseMs > 0)) task.needDetails().immediateAt = now;
 }
 
 function register(engine: Engine, task: Task, { name, signal, group }: Checked): void {

@@ -24,18 +24,15 @@ import type { Task } from './task.js';
 import { RunTick } from './tick.js';
 import { aim, lastClosedBy, lastTickBy, nextIdeal, setWindow } from './timeline.js';
 
-export function isTicking({ table }: Engine, { slot }: Task): boolean {
-  return slot >= 0 && (table.phase(slot) === Phase.Active || table.phase(slot) === Phase.Held);
-}
-
 /** Ticks whose windows have closed fell due, and are counted even though the task will not get to them. */
 export function missOverdue(engine: Engine, task: Task): void {
-  if (isTicking(engine, task)) missThrough(engine, task, lastClosedBy(engine.table, task.slot, engine.clock.now()));
+  if (engine.table.isTicking(task.slot))
+    missThrough(engine, task, lastClosedBy(engine.table, task.slot, engine.clock.now()));
 }
 
 export function pause(engine: Engine, task: Task): void {
-  if (isTicking(engine, task) && !isOneShot(engine, task)) missOverdue(engine, task);
-  if (!isTicking(engine, task)) return;
+  if (engine.table.isTicking(task.slot) && !isOneShot(engine, task)) missOverdue(engine, task);
+  if (!engine.table.isTicking(task.slot)) return;
   task.needDetails().pausedAt = engine.clock.now();
   setPhase(engine, task, Phase.Paused);
   stopWaiting(engine, task);
@@ -78,7 +75,7 @@ export function finish(engine: Engine, task: Task): void {
 }
 
 export function finishIfSpent(engine: Engine, task: Task): void {
-  if (isTicking(engine, task) && nextIdeal(engine.table, task.slot) === Infinity) finish(engine, task);
+  if (task.slot >= 0 && nextIdeal(engine.table, task.slot) === Infinity) finish(engine, task);
   releaseIfFinished(engine, task);
 }
 

@@ -13,55 +13,55 @@ export type OverlapPolicy = 'skip' | 'queue' | 'allow' | 'cancel';
 
 /** The options that `update()` can change. */
 export interface TaskRules<Context = unknown> {
-  window?: TaskWindow;
+  window?: TaskWindow | undefined;
   /** Lower runs first. By default from 0 to 4, and 2. A function is asked each time that the task is due. */
-  priority?: number | ((context: Context) => number);
+  priority?: number | ((context: Context) => number) | undefined;
   /** `'latest'` by default. */
-  missed?: MissedPolicy;
+  missed?: MissedPolicy | undefined;
   /** The most ticks that `missed: 'burst'` catches up on, or `overlap: 'queue'` keeps. 100 by default. */
-  maxBurst?: number;
+  maxBurst?: number | undefined;
   /** `'skip'` by default. */
-  overlap?: OverlapPolicy;
+  overlap?: OverlapPolicy | undefined;
   /** Aborts `tick.signal` when an async run has taken this long. */
   timeout?: Duration | undefined;
   /** How long the callback holds the thread. Learned if left out. */
-  cost?: Duration;
+  cost?: Duration | undefined;
   /** Tasks, ids or names. When they are due in the same poll they run first, and an async one is waited for. */
-  dependsOn?: readonly (Task | number | string)[];
-  onMiss?: (miss: Miss, context: Context) => unknown;
+  dependsOn?: readonly (Task | number | string)[] | undefined;
+  onMiss?: ((miss: Miss, context: Context) => unknown) | undefined;
   /** Takes the task's errors in place of the scheduler's `'error'` event. */
-  onError?: (error: Error, context: Context) => unknown;
+  onError?: ((error: Error, context: Context) => unknown) | undefined;
 }
 
 export interface TaskUpdate<Context = unknown> extends TaskRules<Context> {
   /** Starts a new grid from this moment. */
-  period?: Duration;
+  period?: Duration | undefined;
 }
 
 /** The options of `after()` and `at()`. */
 export interface OnceOptions<Context = unknown> extends TaskRules<Context> {
-  name?: string;
+  name?: string | undefined;
   /** Cancels the task. */
   signal?: AbortSignal | undefined;
   /** Each tick's ideal time is later by a random amount below this. */
-  jitter?: Duration;
+  jitter?: Duration | undefined;
 }
 
 export interface RepeatOptions<Context = unknown> extends OnceOptions<Context> {
   /** The task ends after this many runs. Those that `trigger()` makes do not count. */
-  times?: number;
+  times?: number | undefined;
   /** Adds a tick 0, due at once. */
-  immediate?: boolean;
+  immediate?: boolean | undefined;
 }
 
 /** The options of `every()`. */
 export interface TaskOptions<Context = unknown> extends RepeatOptions<Context> {
   /** Moves the whole grid later by this much. */
-  phase?: Duration;
+  phase?: Duration | undefined;
   /** Ticks fall on whole multiples of the period on the wall clock, counted from 1970 in UTC. */
-  align?: 'wall';
+  align?: 'wall' | undefined;
   /** The tasks that name the same group all run in one wake-up, or all miss. */
-  group?: string;
+  group?: string | undefined;
 }
 
 export const MISSED_POLICIES = ['latest', 'skip', 'burst', 'delay'] as const;

@@ -1,5 +1,5 @@
 import { highCostMs, meanCostMs } from '../table/cost.js';
-import { Field, Phase, type TaskTable } from '../table/task-table.js';
+import { Field, type TaskTable } from '../table/task-table.js';
 import type { Task } from './task.js';
 import { nextIdeal } from './timeline.js';
 
@@ -44,14 +44,13 @@ export function recordOf(table: TaskTable, slot: number): TaskRecord {
 export function statsOf(table: TaskTable, { slot, details }: Task, record: TaskRecord): TaskStats {
   const { id: _id, cost, ...figures } = record;
   const early = details?.early ?? 0;
-  const isTicking = slot >= 0 && (table.phase(slot) === Phase.Active || table.phase(slot) === Phase.Held);
   return {
     runs: record.onTime + record.late + early,
     ...figures,
     early,
     errors: details?.errors ?? 0,
     running: details?.activity?.runs.size ?? 0,
-    next: isTicking ? nextIdeal(table, slot) : undefined,
+    next: table.isTicking(slot) ? nextIdeal(table, slot) : undefined,
     cost: { ...cost },
   };
 }

@@ -1,3 +1,5 @@
+import { show } from '../../base/errors.js';
+import { bindToThread } from '../../base/thread-bound.js';
 import type { Engine } from '../engine.js';
 import { trigger } from '../running/overlap.js';
 import { Flag, Phase } from '../table/task-table.js';
@@ -12,6 +14,10 @@ export type TaskState = 'active' | 'paused' | 'done' | 'cancelled';
 
 /** The handle of a task. Once the task has ended its methods do nothing, and `stats()` gives its last figures. */
 export class Task<Context = unknown> {
+  static {
+    bindToThread(this);
+  }
+
   // Three fields and no more, as they count against every one of a million tasks.
   readonly #engine: Engine;
   #place: number | TaskRecord;
@@ -71,6 +77,11 @@ export class Task<Context = unknown> {
   /** Cancels it. */
   [Symbol.dispose](): void {
     this.cancel();
+  }
+
+  /** @internal What Node's `console.log` shows, since the fields are private. */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `Task { id: ${this.id}, name: ${show(this.name)}, state: ${show(this.state)} }`;
   }
 
   /** @internal Below 0 once it has ended, so that the handle cannot touch the slot's next task. */

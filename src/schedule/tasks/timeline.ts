@@ -30,6 +30,10 @@ export function nextIdeal(table: TaskTable, slot: number): number {
   return idealOf(table, slot, table.get(slot, Field.Next));
 }
 
+export function nextOnGrid(table: TaskTable, slot: number): number {
+  return gridTime(table.fields, slot, table.get(slot, Field.Next));
+}
+
 /** The last tick with `ideal + shiftMs <= time`, or the one before the next if there is none. */
 export function lastTickBy(table: TaskTable, slot: number, time: number, shiftMs: number): number {
   const next = table.get(slot, Field.Next);

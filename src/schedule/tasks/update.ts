@@ -9,7 +9,7 @@ import { missOverdue } from './life-cycle.js';
 import { applyRules, checkPeriod, storePeriod, storeWindow, windowFor } from './rules.js';
 import { checkTaskOptions, UPDATE_OPTIONS, type TaskUpdate } from './task-options.js';
 import type { Task } from './task.js';
-import { aim, nextIdeal, restartGrid } from './timeline.js';
+import { aim, nextOnGrid, restartGrid } from './timeline.js';
 import { parseWindow, unpackRequest, type WindowMs } from './window.js';
 
 /** Checks everything first, so that a refusal changes nothing. */
@@ -39,7 +39,7 @@ export function update(engine: Engine, task: Task, changes: TaskUpdate<unknown>)
       engine,
       details.group.name,
       rules,
-      period ? undefined : { first: nextIdeal(table, slot), periodMs, window },
+      period ? undefined : { first: nextOnGrid(table, slot), periodMs, window },
       task,
     );
   }

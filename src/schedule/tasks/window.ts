@@ -3,7 +3,7 @@ import { checkOptions, invalidOption } from '../../base/options.js';
 import { formatMs, toMs, type Duration } from '../../time/duration.js';
 
 /** How far from its ideal time a tick may start. One duration or percentage (`'10%'`) sets both sides. */
-export type TaskWindow = Duration | { before?: Duration; after?: Duration };
+export type TaskWindow = Duration | { before?: Duration | undefined; after?: Duration | undefined };
 
 const enum Given {
   No,

@@ -1,9 +1,7 @@
 import { clearImmediate, clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { wait } from '../../memory/atomics.js';
-
-/** `setTimeout` treats anything longer as 1 ms. */
-const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+import { LONGEST_TIMEOUT_MS } from '../../time/timer.js';
 
 const neverNotified = new Int32Array(new SharedArrayBuffer(4));
 let doorbell: MessagePort | undefined;
