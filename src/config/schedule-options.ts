@@ -17,18 +17,18 @@ export interface ScheduleContext<Channels = Record<string, Channel>> {
 export interface ScheduleOptions
   extends Pick<RootOptions, 'clock' | 'stopOnSignals'>, Pick<FleetOptions, 'connection'> {
   /** Reloads when the file changes. It keeps the process alive. */
-  watch?: boolean;
+  watch?: boolean | undefined;
   /** Reloads on SIGHUP. */
-  reloadOnSignal?: boolean;
+  reloadOnSignal?: boolean | undefined;
   /** Fields for the context of the root's functions, over those of the file. They are not cloned. */
-  context?: object;
+  context?: object | undefined;
   /** Called after a reload that `watch` or SIGHUP began. */
-  onReload?: (changes: ScheduleChange[]) => unknown;
+  onReload?: ((changes: ScheduleChange[]) => unknown) | undefined;
   /**
    * Takes the errors of the whole tree. Without it, those of a task and of a child that has failed for good are uncaught
    * exceptions, and the rest are process warnings.
    */
-  onError?: (error: Error, source: ErrorSource) => unknown;
+  onError?: ((error: Error, source: ErrorSource) => unknown) | undefined;
 }
 
 const OPTIONS = ['watch', 'reloadOnSignal', 'context', 'connection', 'clock', 'stopOnSignals', 'onReload', 'onError'];

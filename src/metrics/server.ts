@@ -10,11 +10,11 @@ import type { MetricSources } from './series/sources.js';
 
 export interface ServeMetricsOptions extends MetricsOptions {
   /** 9464 by default. 0 takes a free one. */
-  port?: number;
+  port?: number | undefined;
   /** `'127.0.0.1'` by default, so that only this machine can read them. */
-  host?: string;
+  host?: string | undefined;
   /** Serves this registry, with the sources added to it, so that your own metrics come along. */
-  registry?: PrometheusRegistry;
+  registry?: PrometheusRegistry | undefined;
 }
 
 export interface MetricsServer extends AsyncDisposable {

@@ -97,17 +97,16 @@ test('it stops in good order when its reader leaves', async () => {
 
 test.each([
   ['', '\x1b[1mscheduler'],
-  ['1', '\x1b[Jscheduler'],
-])(
-  'on a terminal with NO_COLOR=%j there is a table, which makes room for what a child prints',
-  async (NO_COLOR, head) => {
-    const { path } = fileWith({ children: { a: { tasks: { t: loud('say', { after: '10ms' }) } } } });
-    const running = launch(['run', path], { flags: AS_TERMINAL, env: { NO_COLOR, TERM: 'xterm' } });
-    expect(await running.code).toBe(0);
-    for (const part of [head, '\n\x1b[3A', '\x1b[Jsaid\n']) expect(running.stdout).toContain(part);
-    expect(running.stdout).toMatch(/└ a .*\n$/);
-  },
-);
+  ['1', '\nscheduler'],
+])('on a terminal with NO_COLOR=%j there is a table, which stays at the end', async (NO_COLOR, head) => {
+  const { path } = fileWith({ children: { a: { tasks: { t: loud('say', { every: '10ms' }) } } } });
+  const running = launch(['run', path], { flags: AS_TERMINAL, env: { NO_COLOR, TERM: 'xterm' } });
+  await running.prints('\x1b[Jsaid\n');
+  running.child.kill('SIGTERM');
+  expect(await running.code).toBe(0);
+  expect(running.stdout).toContain(head);
+  expect(running.stdout).toMatch(/└ a .*\n$/);
+});
 
 test('--metrics serves the tree on loopback, and --trace has the runs of a child', async () => {
   const { path, folder } = fileWith({ children: { a: { tasks: { traced: loud('say', { every: '10ms' }) } } } });

@@ -2,6 +2,8 @@ import { Scheduler, VirtualClock } from 'polyrhythm';
 import { showTree } from 'polyrhythm/metrics';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { errorWith } from '../support/errors.js';
+import { folderWith } from '../support/files.js';
+import { runProgram } from '../support/program.js';
 
 beforeEach(() => void vi.stubEnv('NO_COLOR', '1').stubEnv('TERM', 'xterm'));
 afterEach(() => void vi.unstubAllEnvs());
@@ -23,21 +25,53 @@ test('on a terminal the tree is a table, which is drawn over and stays below the
     '├ io        500µs    1200       3       0     400ns     2ms         9',
     '│ └ 時計    500µs    1200       3       0     400ns     2ms         9',
     '└ maths     500µs    1200       3       0     400ns     2ms         9',
-    '',
   ].join('\n');
   shown.log('hello');
   shown.close();
   shown.close();
   shown.log('after');
-  expect(writes).toEqual([table, `\r\x1b[5A\x1b[Jhello\n${table}`, `\r\x1b[5A\x1b[J${table}`, 'after\n']);
+  const frame = `${'\x1bD'.repeat(5)}\x1b[5A\x1b7\n${table}\x1b8`;
+  expect(writes).toEqual([`\x1b[J${frame}`, `\x1b[Jhello\n${frame}`, `\x1b[J\n${table}\n`, 'after\n']);
+});
+
+test('what this thread and a child print makes room, until the view closes or the process ends', async () => {
+  const folder = folderWith({ 'child.mjs': 'export default () => {}; export const say = (text) => console.log(text)' });
+  const { stdout } = await runProgram(`
+    import { Scheduler } from 'polyrhythm';
+    import { showTree } from 'polyrhythm/metrics';
+    Object.assign(process.env, { TERM: 'xterm', NO_COLOR: '1' });
+    process.stdout.isTTY = true;
+    const root = new Scheduler();
+    const child = await root.spawn(${JSON.stringify(`${folder}/child.mjs`)});
+    const view = await new Promise((resolve) => {
+      const shown = showTree({ stats: () => (resolve(shown), root.stats()) }, { period: '1h' });
+    });
+    await child.call('say', 'from the child');
+    process.stdout.write('not yet ended');
+    view.close();
+    console.log('after');
+    showTree(root);
+    process.exit();`);
+  expect(stdout).toContain('\x1b8\x1b[Jfrom the child\n\x1b[Jnot yet ended\x1bD');
+  expect(stdout.split('\nafter\n')[1].split('\n')).toEqual([
+    '\x1b[J',
+    ...['scheduler', 'root', '└ child'].map((name) => expect.stringContaining(name)),
+    '',
+  ]);
+});
+
+test('a huge name is cut to its column', () => {
+  const { shown, writes } = view(node('é'.repeat(20_000)), { isTTY: true });
+  shown.close();
+  expect(writes[0]).toContain(`\n${'é'.repeat(18)}…  `);
 });
 
 test('the table fits a small screen', () => {
   const crowd = Array.from({ length: 30 }, () => node('a name that is much too long'));
   const { shown, writes } = view(node('root', ...crowd), { isTTY: true, columns: 30, rows: 5 });
   shown.close();
-  expect(writes[0]).toBe(
-    'scheduler      period    runs\nroot            500µs    1200\n├ a name tha…   500µs    1200\n… 29 more\n',
+  expect(writes.at(-1)).toBe(
+    '\x1b[J\nscheduler      period    runs\nroot            500µs    1200\n├ a name tha…   500µs    1200\n… 29 more\n',
   );
 });
 

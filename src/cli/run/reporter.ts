@@ -2,10 +2,10 @@
 import type { ScheduleChange } from '../../config/live/changes.js';
 import type { ErrorSource } from '../../config/live/order.js';
 import { plainText } from '../../metrics/terminal/plain-text.js';
+import { showTree, type TreeView } from '../../metrics/terminal/show-tree.js';
 import type { SchedulerStats } from '../../schedule/stats.js';
 import { repeat } from '../../time/repeat.js';
 import { counted, errorAsJson, errorAsLines, print, printJson } from '../output.js';
-import { prepareTreeView } from './tree-view.js';
 
 export interface Reporter {
   /** Shows the figures until `close`, and then a last time. */
@@ -28,8 +28,7 @@ const HEADLINES: Record<ErrorSource['kind'], string> = {
 };
 
 export function textReporter(): Reporter {
-  const showTree = prepareTreeView();
-  let view: ReturnType<typeof showTree> | undefined;
+  let view: TreeView | undefined;
   const say = (line: string): void => print(plainText(line));
   const warn = (line: string): void => void process.stderr.write(`${plainText(line)}\n`);
   return {

@@ -5,7 +5,6 @@ import type { Scheduler } from '../../scheduler/scheduler.js';
 import { packError } from '../../threads/portable-error.js';
 import type { Finding } from '../findings.js';
 import { Branch } from './branch.js';
-import { makeRoomForWrites } from './live-table.js';
 import type { Channels, ChildData, Order, Outcome, ParentCalls, Report, SentOrder } from './order.js';
 import { Turns } from './turns.js';
 
@@ -14,7 +13,6 @@ let branch: Branch;
 let bridged: Channels;
 
 export default async function setup(scheduler: Scheduler<unknown>, data: ChildData): Promise<() => Promise<void>> {
-  makeRoomForWrites();
   const parent = scheduler.parent as unknown as Parent<ParentCalls>;
   // A parent that cannot take a report has ended, or has a million others to read.
   const report: Report = (error, source) =>

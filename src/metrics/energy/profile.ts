@@ -6,7 +6,7 @@ import { type Energy, Powercap } from './powercap.js';
 
 export interface ProfileOptions {
   /** Where the counters are, for a container that mounts them elsewhere. By default `/sys/class/powercap`. */
-  powercap?: string;
+  powercap?: string | undefined;
 }
 
 /** Durations are in milliseconds. CPU time and context switches are those of this process, on all its threads. */

@@ -5,7 +5,7 @@ import { listSources, type MetricSources, readPools, readSchedulers } from './so
 
 export interface MetricsOptions {
   /** How many schedulers, and how many pools, ever get a label of their own. The rest share `(other)`. Default 100. */
-  maxLabels?: number;
+  maxLabels?: number | undefined;
 }
 
 /** Ends an export. Calling it again is harmless. */

@@ -1,6 +1,9 @@
 const ACTS_ON_TERMINAL = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 const WIDE = /\p{Emoji_Presentation}|\ufe0f|[\p{Script=Han}\p{Script=Hangul}\u3000-\u30ff\uff01-\uff60]/u;
 
+/** Wider than any column. Splitting a text into letters takes quadratic time on Node 20. */
+const LONGEST_MEASURED = 1000;
+
 let segmenter: Intl.Segmenter | undefined;
 
 /** Spells out every character that a terminal would obey instead of showing. */
@@ -14,13 +17,14 @@ export function columnsOf(text: string): number {
 
 /** Padded, or cut with an ellipsis, to take exactly this many columns. */
 export function fit(text: string, columns: number): string {
-  const letters = lettersOf(text);
+  const letters = lettersOf(text).slice(0, Math.max(columns, 0));
   let shown = text;
   while (columnsOf(shown) > columns && letters.pop() !== undefined) shown = `${letters.join('')}…`;
   return shown + ' '.repeat(Math.max(0, columns - columnsOf(shown)));
 }
 
-function lettersOf(text: string): string[] {
+function lettersOf(whole: string): string[] {
+  const text = whole.slice(0, LONGEST_MEASURED);
   if (/^[ -~─-╿µ]*$/.test(text)) return [...text];
   return Array.from((segmenter ??= new Intl.Segmenter()).segment(text), ({ segment }) => segment);
 }

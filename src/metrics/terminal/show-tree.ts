@@ -2,6 +2,7 @@ import { checkOptions, invalidArgument, invalidOption } from '../../base/options
 import { repeat } from '../../time/repeat.js';
 import type { SchedulerStats } from '../../schedule/stats.js';
 import { type Duration, toMs } from '../../time/duration.js';
+import { type Display, liveTable } from './live-table.js';
 import { plainText } from './plain-text.js';
 import { treeLines, treeTable } from './tree-table.js';
 
@@ -15,9 +16,9 @@ export interface TreeOutput {
 
 export interface ShowTreeOptions {
   /** `process.stdout` by default. */
-  output?: TreeOutput;
-  /** By default 250 ms on a terminal, and 1 s elsewhere. */
-  every?: Duration;
+  output?: TreeOutput | undefined;
+  /** How often it is shown: by default 250 ms on a terminal, and 1 s elsewhere. */
+  period?: Duration | undefined;
 }
 
 export interface TreeView extends Disposable {
@@ -27,44 +28,50 @@ export interface TreeView extends Disposable {
   close(): void;
 }
 
-/** Shows a scheduler and all below it: a live table on a terminal, plain lines elsewhere. It keeps nothing alive. */
+/**
+ * Shows a scheduler and all below it: a live table on a terminal, plain lines elsewhere. What this thread and its
+ * children print goes above the table. It keeps nothing alive.
+ */
 export function showTree(source: { stats(): SchedulerStats }, options: ShowTreeOptions = {}): TreeView {
-  checkOptions('showTree()', options, ['output', 'every']);
+  checkOptions('showTree()', options, ['output', 'period']);
   if (typeof source?.stats !== 'function')
     throw invalidArgument('The first argument of showTree()', source, 'a scheduler or a child');
   const { output = process.stdout } = options;
   if (typeof output?.write !== 'function') throw invalidOption('output', output, 'a writable stream');
   const isLive = output.isTTY === true && process.env.TERM !== 'dumb';
-  const intervalMs = toMs('every', options.every ?? (isLive ? 250 : 1000));
-  const startedAt = performance.now();
-  let drawnRows = 0;
-  let isOpen = true;
-
+  const periodMs = toMs('period', options.period ?? (isLive ? 250 : 1000));
   const table = (): string[] =>
     treeTable(source.stats(), {
       columns: output.columns || 80,
       rows: output.rows || 24,
       hasColour: !process.env.NO_COLOR,
     });
-  const write = (lines: string[]): void => void output.write(lines.map((line) => `${line}\n`).join(''));
-  const redraw = (above: string[]): void => {
-    const rows = table();
-    const erase = drawnRows > 0 ? `\r\x1b[${drawnRows}A\x1b[J` : '';
-    drawnRows = rows.length;
-    write([...above, ...rows].map((line, index) => (index === 0 ? erase + line : line)));
-  };
-  const show = (): void => {
-    if (isLive) return redraw([]);
-    const seconds = ((performance.now() - startedAt) / 1000).toFixed(1);
-    write(treeLines(source.stats()).map((line) => `${seconds}s ${line}`));
-  };
-  const refreshing = repeat(intervalMs, show);
-  const close = (): void => {
-    refreshing.cancel();
-    if (isOpen) show();
-    isOpen = false;
-  };
+  const display = isLive ? liveTable(output, table) : plainLines(output, () => treeLines(source.stats()));
+  const refreshing = repeat(periodMs, display.refresh);
+  let isOpen = true;
 
-  if (isLive) show();
-  return { log: (line) => (isLive && isOpen ? redraw : write)([plainText(line)]), close, [Symbol.dispose]: close };
+  function log(line: string): void {
+    const text = plainText(String(line));
+    if (isOpen) display.log(text);
+    else output.write(`${text}\n`);
+  }
+
+  function close(): void {
+    if (!isOpen) return;
+    isOpen = false;
+    refreshing.cancel();
+    display.close();
+  }
+
+  return { log, close, [Symbol.dispose]: close };
+}
+
+function plainLines(output: TreeOutput, lines: () => string[]): Display {
+  const startedAt = performance.now();
+  const refresh = (): void => {
+    const seconds = ((performance.now() - startedAt) / 1000).toFixed(1);
+    const stamped = lines().map((line) => `${seconds}s ${line}\n`);
+    output.write(stamped.join(''));
+  };
+  return { refresh, log: (line) => output.write(`${line}\n`), close: refresh };
 }

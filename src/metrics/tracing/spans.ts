@@ -10,7 +10,7 @@ export interface TraceSpansOptions {
    * A module that starts the OpenTelemetry SDK on each child's and pool's thread, since a thread cannot use another's.
    * Its default export, if it has one, is called, and may return a function that a child awaits before it ends.
    */
-  setup?: string | URL;
+  setup?: string | URL | undefined;
 }
 
 export interface SpanTracing extends AsyncDisposable {

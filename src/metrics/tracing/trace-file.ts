@@ -15,7 +15,7 @@ import { FLUSH_AT_CHARS, type TraceTarget } from './track.js';
 
 export interface RecordTraceOptions {
   /** Events are dropped once the file is this large. 256 MiB by default. */
-  maxBytes?: number;
+  maxBytes?: number | undefined;
 }
 
 export interface Trace extends AsyncDisposable {

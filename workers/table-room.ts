@@ -1,0 +1,1 @@
+export { makeRoomInChild as default } from '../src/metrics/terminal/room.js';
