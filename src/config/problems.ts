@@ -1,5 +1,6 @@
 import { type ErrorCode, PolyrhythmError } from '../base/errors.js';
 import { plainText } from '../metrics/terminal/plain-text.js';
+import type { ScheduleChange } from './live/changes.js';
 
 /** One thing that is wrong with a schedule file. */
 export interface ScheduleProblem {
@@ -18,10 +19,13 @@ export interface ScheduleProblem {
 export class ScheduleError extends PolyrhythmError {
   /** In the order of the file. */
   readonly problems: readonly ScheduleProblem[];
+  /** What a reload did all the same. It is empty unless the fault is one that no check foresees, such as a `setup`'s. */
+  readonly changes: readonly ScheduleChange[];
 
-  constructor(problems: readonly ScheduleProblem[]) {
+  constructor(problems: readonly ScheduleProblem[], changes: readonly ScheduleChange[] = []) {
     super('ERR_INVALID_SCHEDULE', problems.map(formatProblem).join('\n'));
     this.problems = problems;
+    this.changes = changes;
   }
 }
 

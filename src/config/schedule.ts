@@ -69,10 +69,7 @@ export class Schedule implements AsyncDisposable {
   reload(): Promise<ScheduleChange[]> {
     return (this.#waiting ??= this.#turns.take(async () => {
       this.#waiting = undefined;
-      const reading = await readSchedule(this.#file, wallOf(this.scheduler.clock));
-      this.#checkRunning();
-      this.#reloads++;
-      return this.#tree.apply(reading).finally(() => this.#checkRunning());
+      return this.#apply(await this.#read());
     }));
   }
 
@@ -93,10 +90,12 @@ export class Schedule implements AsyncDisposable {
     const onSignals = checkStopOnSignals(this.#options.stopOnSignals);
     if (onSignals) this.#undo.push(stopOnSignals(onSignals, (limits) => this.stop(limits), this.scheduler));
     if (reloadOnSignal) {
-      process.on('SIGHUP', this.#reloadAndTell);
-      this.#undo.push(() => process.off('SIGHUP', this.#reloadAndTell));
+      const onSignal = (): void => void this.#tell(this.reload());
+      process.on('SIGHUP', onSignal);
+      this.#undo.push(() => process.off('SIGHUP', onSignal));
     }
-    if (watch) this.#undo.push(watchFile(this.#file.path, this.#first.stamp, this.#reloadAndTell));
+    if (watch)
+      this.#undo.push(watchFile(this.#file.path, this.#first.stamp, (stamp) => this.#tell(this.#reloadIfStill(stamp))));
     try {
       await this.#turns.take(() => this.#tree.apply(this.#first.reading));
     } catch (error) {
@@ -117,11 +116,30 @@ export class Schedule implements AsyncDisposable {
     if (this.#tree.isEndless) await new Promise(() => {});
   }
 
-  readonly #reloadAndTell = (): Promise<unknown> =>
-    this.reload().then(
-      (changes) => queueMicrotask(() => this.#options.onReload?.(changes)),
+  #read(): Promise<Reading> {
+    return readSchedule(this.#file, wallOf(this.scheduler.clock));
+  }
+
+  #apply(reading: Reading): Promise<ScheduleChange[]> {
+    this.#checkRunning();
+    this.#reloads++;
+    return this.#tree.apply(reading).finally(() => this.#checkRunning());
+  }
+
+  /** Its turn may come long after the file was seen at rest. If a new write has begun, the watcher comes back for that. */
+  #reloadIfStill(stamp: string): Promise<ScheduleChange[] | undefined> {
+    return this.#turns.take(async () => {
+      const reading = await this.#read();
+      return (await stampOf(this.#file.path)) === stamp ? this.#apply(reading) : undefined;
+    });
+  }
+
+  #tell(reloading: Promise<ScheduleChange[] | undefined>): Promise<unknown> {
+    return reloading.then(
+      (changes) => changes && queueMicrotask(() => this.#options.onReload?.(changes)),
       (error) => this.#stopping || reporterFor(this.#options)(error, { kind: 'reload', path: '' }),
     );
+  }
 
   #checkRunning(): void {
     if (!this.#stopping) return;

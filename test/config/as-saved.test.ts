@@ -62,3 +62,24 @@ test.each([
   ['    every: 100ms', '    <<: [{ every: 100ms, immediate: false }, { every: 1s }]'],
   [LABEL, `${LABEL}\n...\n---`],
 ])('%j may be written %j', (usual, written) => expectTheUsualMeaning(YAML.replace(usual, written)));
+
+test('a name that looks like a number stays as it was written, and a comment may follow a module', async () => {
+  const { root, clock, log } = await onVirtualClock(`version: 1
+name: 007
+tasks:
+  context: { every: 1s, run: jobs.mjs#note, priority: 01, dependsOn: [1.10], context: { label: b, name: 7 } }
+  1.10:
+    every: 1s
+    run: jobs.mjs#note #first
+`);
+  await clock.advance('1s');
+  expect([root.name, ...log]).toEqual(['007', 'note@1000', 'b@1000']);
+});
+
+test('only a bare << merges', async () => {
+  const { clock, log } = await onVirtualClock({
+    tasks: { a: { every: '1s', run: 'jobs.mjs#note', context: { '<<': { label: 'merged' } } } },
+  });
+  await clock.advance('1s');
+  expect(log).toEqual(['note@1000']);
+});

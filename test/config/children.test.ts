@@ -101,6 +101,15 @@ test('a setup that throws rejects the load, with its place', async () => {
   });
 });
 
+test("a reload tells what it did before a new child's setup threw, and the next tries again", async () => {
+  const { root, change } = await started({ tasks: {} });
+  const next = { tasks: { t: task('1h') }, children: { a: { setup: 'jobs.mjs#fail' } } };
+  const problems = [{ code: 'ERR_SETUP_FAILED' }];
+  await expect(change(next)).rejects.toMatchObject({ problems, changes: [{ action: 'added', path: 'tasks.t' }] });
+  await expect(change(next)).rejects.toMatchObject({ problems, changes: [] });
+  expect([await change({ tasks: next.tasks }), namesOf(root)]).toEqual([[], []]);
+});
+
 test('a load that fails leaves nothing to keep the process alive', async () => {
   const { path } = scheduleFile({ tasks: { a: task('1s') }, children: { good: {}, bad: { setup: 'jobs.mjs#die' } } });
   const program = `import { loadSchedule } from 'polyrhythm/config';

@@ -74,6 +74,10 @@ test.each([
   [['every: 1s', 'context: { channels: 1 }'], 'Every context has its own channels'],
   [['every: 1s', 'context: { __proto__: 1 }'], '"__proto__" cannot be a key'],
   [['every: !!js/function 1s'], 'has no tags'],
+  [['every: 1s', 'context: { zip: 01234 }'], '6:21 tasks.a.context.zip: "01234" could be text'],
+  [['every: 1s', 'context: { ids: [12345678901234567890] }'], 'more digits than a number holds'],
+  [['every: 1s', 'onMiss: ./jobs.mjs #note'], 'After a space, "#note" is a comment'],
+  [['every: 1s', 'bananas: 1'], 'The choices are "run", "every"'],
   [['every: 1s', 'fleet: true', 'priority: 1'], 'fleet: true takes no priority'],
   [['every: 1s', 'maxAttempts: 1'], 'no fleet: true takes no maxAttempts'],
   [['after: 1s', 'fleet: true'], 'A task of a fleet repeats'],
@@ -128,6 +132,26 @@ test.each([
   ['version: 1\ntasks:\n\u00a0\u00a0a: {}\n', 'a space that is not a plain one'],
 ])('what a copy from a web page leaves in %j is named', async (text, cause) => {
   expect(await problemsIn(text)).toContainEqual(expect.stringContaining(cause));
+});
+
+test('a tab among spaces is named as the cause', async () => {
+  expect(await problemsIn(`${withTask('every: 1s')}\twindow: 1ms\n`)).toEqual(
+    like('6:1 : This line is indented with a tab'),
+  );
+});
+
+test.each([
+  ['Windows-1251', 'c4e5efee'],
+  ['Windows-1251, three letters', 'f6e5f5'],
+  ['GBK', 'b3d0c0bb'],
+])('text in %s is refused and not read as Windows-1252, unless it is a comment', async (_name, hex) => {
+  const file = (start) => Buffer.concat([Buffer.from(`version: 1\ntasks: {}\n${start}`), Buffer.from(hex, 'hex')]);
+  expect(await problemsIn(file('name: '))).toEqual(like('3:7 : This text is not UTF-8'));
+  expect(await problemsIn(file('# '))).toEqual([]);
+});
+
+test('Western words with accents side by side are Windows-1252', async () => {
+  expect(await problemsIn(Buffer.from('version: 1\ntasks: {}\nname: ação þáði sää «été» à', 'latin1'))).toEqual([]);
 });
 
 test('a name is the same whether its accents are composed or not', async () => {

@@ -32,6 +32,24 @@ test('another spelling of the same thing is no change', async () => {
   expect(await change({ tasks: { a }, minPeriod: '0.002 S' })).toEqual([]);
 });
 
+test('nor is a default that is written out, or the same moment in another zone', async () => {
+  const once = (at) => ({ a: { at, run: 'jobs.mjs#note' } });
+  const { change } = await onVirtualClock({ tasks: once('2020-01-01T01:00+01:00') });
+  expect(await change({ name: 'root', tier: 'efficiency', tasks: once('2020-01-01T00:00Z') })).toEqual([]);
+});
+
+test('a task that code has left no room for holds up no other change, and is tried again', async () => {
+  const { root, change } = await onVirtualClock({ maxTasks: 2, tasks: { a: task('1s') } });
+  const own = root.every('1s', () => {});
+  const next = { maxTasks: 2, tasks: { b: task('1s', 'note', { dependsOn: ['a'] }), a: task('2s') } };
+  await expect(change(next)).rejects.toMatchObject({
+    problems: [{ path: 'tasks.b', code: 'ERR_TOO_MANY_TASKS' }],
+    changes: [{ action: 'updated', path: 'tasks.a' }],
+  });
+  own.cancel();
+  expect(await change(next)).toEqual(['added tasks.b']);
+});
+
 test('a new function, context, rule or pause keeps the grid, and a rule that is taken away is back at its default', async () => {
   const { clock, log, root, change } = await onVirtualClock({
     tasks: { a: task('10ms', 'other', { priority: 0, missed: 'skip' }) },
@@ -128,6 +146,13 @@ test.each([
     await change(text);
   }
   expect(applied).toEqual(exceptions);
+});
+
+test('nor is a file that has grown and is cut inside a line, while one that is typed on without a line break is', async () => {
+  const { change } = await onVirtualClock(YAML);
+  const grown = `# ${'long '.repeat(30)}\n${YAML}`;
+  await expect(change(grown.slice(0, grown.indexOf('10ms') + 3))).rejects.toThrow('may be half written');
+  expect(await change(`${YAML}  c: { run: jobs.mjs#note, every: 1s }`)).toEqual(['added tasks.c']);
 });
 
 test('a module that has been mended is loaded, and one that has gained an export is said to need a restart', async () => {

@@ -1,5 +1,6 @@
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
 import { scheduleFile, started, task } from './support.js';
 
@@ -40,4 +41,25 @@ test('a file is followed when a link on its way is swapped, as in a Kubernetes C
   publish('..second', '2s');
   rmSync(join(file.folder, '..first'), { recursive: true });
   await hasPeriod(root, 2000);
+});
+
+test('a write that begins while the reload waits for its turn is not read until it is at rest', async () => {
+  const gate = 'await new Promise((open) => process.once("gate", open)); export default () => {}';
+  const file = scheduleFile(every('1s'), 's.yaml', { 'gate.mjs': gate });
+  const { root, schedule, write, errors } = await started(undefined, { watch: true }, file);
+  write({ tasks: { a: { every: '2s', run: 'gate.mjs' } } });
+  const slow = schedule.reload();
+  await eventually(() => expect(process.listenerCount('gate')).toBe(1));
+  // Long enough, as a rule, for the watcher to queue its own reload. If it has not, the test only proves less.
+  await sleep(500);
+  let text = '{';
+  write(text);
+  const writing = setInterval(() => write((text += ' ')), 20);
+  process.emit('gate');
+  await slow;
+  await schedule.reload().catch(() => {});
+  clearInterval(writing);
+  write(every('3s'));
+  await hasPeriod(root, 3000);
+  expect(errors).toEqual([]);
 });

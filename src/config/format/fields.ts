@@ -44,9 +44,9 @@ export function words(expected: string): Field<string> {
   return tidied((text) => text, z.string({ error: expected }).min(1, { error: expected }));
 }
 
-/** A name may look like a number. Its accents are composed, as those of keys are. */
+/** Its accents are composed, as those of keys are. */
 export const name = z.preprocess(
-  (value) => (typeof value === 'string' || Number.isSafeInteger(value) ? `${value}`.normalize() : value),
+  (value) => (typeof value === 'string' ? value.normalize() : value),
   z.string({ error: 'a name' }).min(1, { error: 'a name' }),
 );
 

@@ -1,7 +1,7 @@
 /** zod's issues, in words for the person who wrote the file. */
 import type { z } from 'zod';
 import { show } from '../../base/errors.js';
-import { nearest } from '../../base/nearest.js';
+import { nearest, suggest } from '../../base/nearest.js';
 import { type Finding, isMapping, type Path, valueAt } from '../findings.js';
 
 export interface ShapeFinding extends Finding {
@@ -55,6 +55,7 @@ function unknownKey(owner: Path, key: string, known: string[]): ShapeFinding {
   }
   if (key === 'name') return { ...found, message: `${unknown} The key that this stands under is its name.` };
   if (/[^\S ]/.test(key)) return { ...found, message: `${unknown} It has a space that is not a plain one.` };
-  const meant = known.find((name) => SYNONYMS.get(name)?.includes(key.toLowerCase())) ?? nearest(key, known);
-  return { ...found, meant, message: `${unknown} Did you mean ${show(meant)}?` };
+  const synonym = known.find((name) => SYNONYMS.get(name)?.includes(key.toLowerCase()));
+  const meant = synonym ?? nearest(key, known);
+  return { ...found, meant, message: `${unknown} ${suggest(synonym ?? key, known)}` };
 }

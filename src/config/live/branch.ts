@@ -89,13 +89,13 @@ export class Branch {
       return { changes: [], findings: [{ path: [...path, 'setup'], code: 'ERR_SETUP_FAILED', message }] };
     }
     const surroundings = { functions, context, hasNewContext, hasNewSettings: keys.some((key) => key !== 'context') };
-    const changes = withSettings(this.#scheduler.engine.settings, spec, () =>
+    const ofTasks = withSettings(this.#scheduler.engine.settings, spec, () =>
       this.#tasks.apply(tasksOf(spec, 'local'), surroundings),
     );
     const own: ScheduleChange[] =
       keys.length > 0 ? [{ action: 'updated', kind: 'scheduler', path: formatPath(path) }] : [];
     const others = await Promise.all([this.#children.commit(order), applyFleet?.(spec, surroundings) ?? {}]);
-    return together([{ changes: [...own, ...changes] }, ...others]);
+    return together([{ changes: own }, ofTasks, ...others]);
   }
 
   async drain(): Promise<void> {

@@ -12,11 +12,20 @@ export interface ScheduleChange {
 }
 
 const TEXTS = ['context', 'name', 'group', 'dependsOn'];
+const DEFAULTS: Readonly<Record<string, unknown>> = {
+  name: 'root',
+  tier: 'efficiency',
+  isolation: 'thread',
+  negotiation: 'allow',
+};
 
-/** The keys that differ in meaning: `100ms` is `0.1 s`. */
+/** The keys that differ in meaning: `100ms` is `0.1 s`, and to write out `tier: efficiency` restarts nothing. */
 export function changedKeys(old: object, next: object, keys = Object.keys({ ...old, ...next })): string[] {
-  const meaningAt = (spec: object, key: string): unknown =>
-    TEXTS.includes(key) ? Reflect.get(spec, key) : meaningOf(Reflect.get(spec, key));
+  const meaningAt = (spec: object, key: string): unknown => {
+    const value = Reflect.get(spec, key) ?? DEFAULTS[key];
+    if (key === 'at') return Date.parse(value);
+    return TEXTS.includes(key) ? value : meaningOf(value);
+  };
   return keys.filter((key) => !isDeepStrictEqual(meaningAt(old, key), meaningAt(next, key)));
 }
 

@@ -51,8 +51,10 @@ export class ChildSet {
       this.#posts.set(name, post);
       await Promise.all([leaving, old?.stop()]);
       const { findings } = await post.commit(child, channels);
-      if (findings.length > 0) await post.stop();
-      return { findings, changes: [changeOf(post, old ? 'replaced' : 'added')] };
+      if (findings.length === 0) return { changes: [changeOf(post, old ? 'replaced' : 'added')] };
+      this.#posts.delete(name);
+      await post.stop();
+      return { findings, changes: old && [changeOf(post, 'removed')] };
     });
     return together([{ changes: await leaving }, ...(await Promise.all(steps))]);
   }

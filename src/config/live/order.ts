@@ -56,7 +56,7 @@ export interface ChildCalls {
 
 export interface Outcome {
   readonly changes: ScheduleChange[];
-  /** What no check could foresee: a `setup` that threw, or a child that died meanwhile. */
+  /** What no check could foresee: a `setup` that threw or left no room for a task, or a child that died meanwhile. */
   readonly findings: Finding[];
 }
 

@@ -24,7 +24,8 @@ export class Post {
   readonly #report: Report;
   #spec: ChildSpec;
   #channels: Channels;
-  #isCommitted = false;
+  /** `'behind'`: some of its last commit failed, so the same file is still a change. */
+  #state: 'new' | 'committed' | 'behind' = 'new';
 
   constructor(home: Home, spec: ChildSpec, channels: Channels, report: Report) {
     this.#home = home;
@@ -42,7 +43,7 @@ export class Post {
     const spec = this.#spec;
     const data: ChildData = { ...this.#home, bridged: spec.isolation === 'process' ? this.#channels : {} };
     const expose: ParentCalls = {
-      currentOrder: () => (this.#isCommitted ? this.#order(this.#spec, this.#channels) : undefined),
+      currentOrder: () => (this.#state === 'new' ? undefined : this.#order(this.#spec, this.#channels)),
       report: ({ error, source }) => this.#report(unpackError(error) as Error, source),
     };
     const [module, options] = [entryFile('schedule-child'), { ...spawnOptionsOf(name, spec), data, expose }];
@@ -67,6 +68,7 @@ export class Post {
 
   /** A child with nothing to change is not called, so that a busy one holds up no reload. */
   isAlready(spec: ChildSpec, channels: Channels): boolean {
+    if (this.#state === 'behind') return false;
     const isWhole = this.members.every((member) => countIn(member.stats()) >= sizeOf(spec));
     return isWhole && isDeepStrictEqual([this.#spec, Object.keys(this.#channels)], [spec, Object.keys(channels)]);
   }
@@ -79,9 +81,11 @@ export class Post {
     return (await this.#onEach(prepare)).findings;
   }
 
-  commit(spec: ChildSpec, channels: Channels): Promise<Outcome> {
-    [this.#spec, this.#channels, this.#isCommitted] = [spec, channels, true];
-    return this.#onEach((member) => member.call('commit', this.#order(spec, channels), CALL_LIMIT));
+  async commit(spec: ChildSpec, channels: Channels): Promise<Outcome> {
+    [this.#spec, this.#channels, this.#state] = [spec, channels, 'committed'];
+    const outcome = await this.#onEach((member) => member.call('commit', this.#order(spec, channels), CALL_LIMIT));
+    if (outcome.findings.length > 0) this.#state = 'behind';
+    return outcome;
   }
 
   /** Calls are taken in order, so nobody need wait for this one. */

@@ -28,9 +28,16 @@ export function needsRestart(old: RootSpec, next: RootSpec, hasFleet: boolean): 
 
 /** The first part of a YAML file is often valid too, and even `10m` is the first part of `10ms`. */
 export function looksCutShort(old: string, { text, isJson }: Source): Finding[] {
-  const hasLostLineEnd = old.endsWith('\n') && !text.endsWith('\n') && text.trimEnd().length < old.trimEnd().length;
+  const hasLostLineEnd = old.endsWith('\n') && !text.endsWith('\n') && !keepsEnd(old.trimEnd(), text);
   const lost = END_MARK.test(old) && !END_MARK.test(text) ? 'the line "..."' : hasLostLineEnd && 'a line break';
   if (isJson || !lost) return [];
   const message = `The file no longer ends with ${lost}, so it may be half written. If it is whole, add that.`;
   return [{ path: [], code: 'ERR_INVALID_SYNTAX', message, offset: text.length }];
+}
+
+/** Many editors add no line break after what is typed at the end. Such a file still has the last line of the old one. */
+function keepsEnd(old: string, text: string): boolean {
+  const lastLine = old.slice(old.lastIndexOf('\n') + 1);
+  const timesIn = (whole: string): number => whole.split('\n').filter((line) => line.trimEnd() === lastLine).length;
+  return text.length >= old.length && timesIn(text) >= timesIn(old);
 }

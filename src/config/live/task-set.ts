@@ -2,12 +2,13 @@
 import type { Engine } from '../../schedule/engine.js';
 import { usualPriority } from '../../schedule/running/priority.js';
 import type { Task } from '../../schedule/tasks/task.js';
-import { formatPath, type Path } from '../findings.js';
+import { type Finding, findingFrom, formatPath, type Path } from '../findings.js';
 import type { TaskSpec } from '../format/schema.js';
 import type { Functions } from '../functions.js';
 import { addTaskFrom } from '../task-rules.js';
 import { Binding } from './binding.js';
 import { changedKeys, type ScheduleChange } from './changes.js';
+import type { Outcome } from './order.js';
 
 interface Entry {
   spec: TaskSpec;
@@ -37,8 +38,11 @@ export class TaskSet {
     this.#path = path;
   }
 
-  /** In one go, so that no tick sees half of it. */
-  apply(specs: ReadonlyMap<string, TaskSpec>, surroundings: Surroundings): ScheduleChange[] {
+  /**
+   * In one go, so that no tick sees half of it. The file has been rehearsed, but not beside the tasks that code has added,
+   * so one may still be refused. It holds up no other, and is tried again the next time.
+   */
+  apply(specs: ReadonlyMap<string, TaskSpec>, surroundings: Surroundings): Outcome {
     const actions = this.#compare(specs);
     const isNew = (name: string): boolean => actions.get(name) === 'added' || actions.get(name) === 'replaced';
     const relinked = [...specs].filter(
@@ -55,12 +59,23 @@ export class TaskSet {
     // Old links and new ones together could make a cycle.
     for (const [name] of relinked) this.#entries.get(name)?.task.update({ dependsOn: [] });
     const startAt = this.#engine.clock.now();
+    const findings: Finding[] = [];
+    const attempt = (name: string, step: () => void): void => {
+      try {
+        step();
+      } catch (error) {
+        findings.push(findingFrom([...this.#path, name], error));
+        if (actions.get(name) === 'replaced' && !this.#entries.has(name)) actions.set(name, 'removed');
+        else actions.delete(name);
+      }
+    };
     for (const [name, spec] of specs) {
-      if (isNew(name)) this.#add(name, spec, startAt, surroundings);
-      else this.#update(this.#entries.get(name)!, spec, surroundings);
+      if (isNew(name)) attempt(name, () => this.#add(name, spec, startAt, surroundings));
+      else attempt(name, () => this.#update(this.#entries.get(name)!, spec, surroundings));
     }
-    for (const [name, { dependsOn }] of relinked) if (dependsOn) this.#link(name, dependsOn);
-    return [...actions].map(([name, action]) => ({ action, kind: 'task', path: formatPath([...this.#path, name]) }));
+    for (const [name, { dependsOn }] of relinked) if (dependsOn) attempt(name, () => this.#link(name, dependsOn));
+    const pathOf = (name: string): string => formatPath([...this.#path, name]);
+    return { findings, changes: [...actions].map(([name, action]) => ({ action, kind: 'task', path: pathOf(name) })) };
   }
 
   #compare(specs: ReadonlyMap<string, TaskSpec>): Map<string, ScheduleChange['action']> {
@@ -95,19 +110,19 @@ export class TaskSet {
   #update(entry: Entry, spec: TaskSpec, { functions, context, hasNewContext, hasNewSettings }: Surroundings): void {
     const { task, binding } = entry;
     const keys = changedKeys(entry.spec, spec);
-    entry.spec = spec;
-    if (hasNewContext || keys.length > 0) binding.bind(spec, functions, context);
     if (hasNewSettings || keys.some((key) => RULES.includes(key))) {
       const { window = {}, missed = 'latest', maxBurst = 100, overlap = 'skip', timeout = Infinity, cost } = spec;
       const priority = spec.priority ?? usualPriority(this.#engine.settings);
       const period = keys.includes('every') ? spec.every : undefined;
       task.update({ period, window, priority, missed, maxBurst, overlap, timeout, cost });
     }
+    entry.spec = spec;
+    if (hasNewContext || keys.length > 0) binding.bind(spec, functions, context);
     if (keys.includes('paused')) task[spec.paused ? 'pause' : 'resume']();
   }
 
   #link(name: string, names: readonly string[]): void {
-    const dependsOn = names.map((other) => this.#entries.get(other)!.task).filter(({ slot }) => slot >= 0);
-    this.#entries.get(name)!.task.update({ dependsOn });
+    const dependsOn = names.flatMap((other) => this.#entries.get(other)?.task ?? []).filter(({ slot }) => slot >= 0);
+    this.#entries.get(name)?.task.update({ dependsOn });
   }
 }

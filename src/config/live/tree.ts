@@ -67,10 +67,12 @@ export class Tree {
     ];
     [this.#running, this.channels] = [{ spec, text: source.text }, channels];
     const outcome = await this.branch.commit();
-    if (outcome.findings.length > 0) throw new ScheduleError(source.locate(outcome.findings));
     // Each child of a group tells of the same changes.
     const distinct = new Map(outcome.changes.map((change) => [`${change.action} ${change.path}`, change]));
-    return [...changes, ...distinct.values()];
+    const done = [...changes, ...distinct.values()];
+    // Of a start that fails, nothing is left.
+    if (outcome.findings.length > 0) throw new ScheduleError(source.locate(outcome.findings), old ? done : []);
+    return done;
   }
 
   #channelsFor({ channels = {} }: RootSpec): Channels {

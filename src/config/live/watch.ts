@@ -13,7 +13,7 @@ export async function stampOf(path: string): Promise<string> {
 }
 
 /** Calls `changed` when the file no longer has the stamp `known`, and has stayed the same for one interval. */
-export function watchFile(path: string, known: string, changed: () => Promise<unknown>): () => void {
+export function watchFile(path: string, known: string, changed: (stamp: string) => Promise<unknown>): () => void {
   let previous = known;
   let isWatching = true;
   let timer = new Timer(LOOK_INTERVAL_MS, look);
@@ -22,7 +22,7 @@ export function watchFile(path: string, known: string, changed: () => Promise<un
     const stamp = await stampOf(path);
     if (isWatching && stamp !== known && stamp === previous) {
       known = stamp;
-      await changed();
+      await changed(stamp);
     }
     previous = stamp;
     if (isWatching) timer = new Timer(LOOK_INTERVAL_MS, look);

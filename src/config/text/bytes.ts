@@ -7,47 +7,65 @@ const MOST_BYTES = 4 * 2 ** 20;
 /** 0x80 to 0x9F, where Windows-1252 is not Latin-1. Some releases of Node decode the one as the other. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
+const FLAWS = {
+  strayBytes: {
+    sign: /\ufffd/,
+    message: 'This character is not in the encoding of the rest of the file. Type it again, and save as UTF-8.',
+  },
+  // Western words have an accent here and there. Those of other scripts, read as Windows-1252, are nothing else.
+  otherCodePage: {
+    sign: /[^\0-\x7f\xa0]{4}|(?<![a-z])[^\0-\x7f\xa0]{3}(?![a-z])/i,
+    message: 'This text is not UTF-8, and does not look like Windows-1252 either. Save the file as UTF-8.',
+  },
+};
+const COMMENT = /(?<=^|\s)(#|\/\/).*/g;
+
 export interface Decoded {
   /** With no byte-order mark, and LF at the end of each line. */
   readonly text: string;
-  /** Whether it has bytes that do not fit its encoding. They are U+FFFD in the text. */
-  readonly hasStrayBytes: boolean;
+  /** The first place where it cannot be trusted. */
+  readonly garbled?: { readonly offset: number; readonly message: string };
 }
 
+type Flaw = keyof typeof FLAWS;
+
 export async function readText(file: string): Promise<Decoded> {
-  const { text, hasStrayBytes } = decode(await readBytes(file));
-  if (text.includes('\0')) throw unreadable('It holds NUL bytes, so it is not text, or is not yet whole.');
-  return { text: text.replace(/^\ufeff+/, '').replace(/\r\r\n|\r\n?/g, '\n'), hasStrayBytes };
+  const { text: saved, suspected } = decode(await readBytes(file));
+  if (saved.includes('\0')) throw unreadable('It holds NUL bytes, so it is not text, or is not yet whole.');
+  const text = saved.replace(/^\ufeff+/, '').replace(/\r\r\n|\r\n?/g, '\n');
+  if (!suspected) return { text };
+  const { sign, message } = FLAWS[suspected];
+  // A comment may be in any code page, as nobody reads it here.
+  const read = suspected === 'otherCodePage' ? text.replace(COMMENT, (comment) => ' '.repeat(comment.length)) : text;
+  const offset = read.search(sign);
+  return offset < 0 ? { text } : { text, garbled: { offset, message } };
 }
 
 async function readBytes(file: string): Promise<Buffer> {
   // Without O_NONBLOCK, opening a named pipe waits for a writer.
-  const handle = await open(file, constants.O_RDONLY | constants.O_NONBLOCK).catch((error) => {
-    throw unreadable(error.code === 'ENOENT' ? 'There is no such file.' : `It cannot be read: ${messageOf(error)}`);
-  });
+  const handle = await open(file, constants.O_RDONLY | constants.O_NONBLOCK).catch(cannotRead);
   try {
     const stats = await handle.stat();
     if (!stats.isFile())
       throw unreadable(`It is ${stats.isDirectory() ? 'a folder' : 'a pipe or a device'}. Name a file.`);
-    if (stats.size <= MOST_BYTES) return await handle.readFile();
+    if (stats.size <= MOST_BYTES) return await handle.readFile().catch(cannotRead);
     throw unreadable(`It has ${stats.size} bytes, and a schedule file has at most 4 MiB. Add tasks from code instead.`);
   } finally {
     await handle.close();
   }
 }
 
-function decode(bytes: Buffer): Decoded {
+function decode(bytes: Buffer): { text: string; suspected?: Flaw } {
   const encoding = markedEncoding(bytes);
-  if (encoding?.startsWith('utf-32'))
-    return { text: decodeUtf32(bytes, encoding === 'utf-32le'), hasStrayBytes: false };
+  if (encoding?.startsWith('utf-32')) return { text: decodeUtf32(bytes, encoding === 'utf-32le') };
   try {
-    return { text: new TextDecoder(encoding, { fatal: true }).decode(bytes), hasStrayBytes: false };
+    return { text: new TextDecoder(encoding, { fatal: true }).decode(bytes) };
   } catch {
     const text = new TextDecoder(encoding).decode(bytes);
     // Where some of it is good UTF-8, either reading would garble a part.
-    if (encoding || /[\x80-\ufffc]/.test(text)) return { text, hasStrayBytes: true };
+    if (encoding || /[\x80-\ufffc]/.test(text)) return { text, suspected: 'strayBytes' };
     const fromCodePage = (char: string): string => WINDOWS_1252[char.charCodeAt(0) - 0x80];
-    return { text: bytes.toString('latin1').replace(/[\x80-\x9f]/g, fromCodePage), hasStrayBytes: false };
+    return { text: bytes.toString('latin1').replace(/[\x80-\x9f]/g, fromCodePage), suspected: 'otherCodePage' };
   }
 }
 
@@ -68,6 +86,10 @@ function decodeUtf32(bytes: Buffer, isLittleEndian: boolean): string {
   } catch {
     throw unreadable('It starts as UTF-32, but does not go on so. Save it as UTF-8.');
   }
+}
+
+function cannotRead(error: NodeJS.ErrnoException): never {
+  throw unreadable(error.code === 'ENOENT' ? 'There is no such file.' : `It cannot be read: ${messageOf(error)}`);
 }
 
 function unreadable(message: string): PolyrhythmError {

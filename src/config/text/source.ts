@@ -34,9 +34,8 @@ export async function readSource(file: string, path: string): Promise<Source> {
 
 async function textOf(path: string): Promise<{ text: string; unread?: Finding }> {
   try {
-    const { text, hasStrayBytes } = await readText(path);
-    const message = 'This character is not in the encoding of the rest of the file. Type it again, and save as UTF-8.';
-    return hasStrayBytes ? { text, unread: syntaxFinding(text.indexOf('\ufffd'), message) } : { text };
+    const { text, garbled } = await readText(path);
+    return garbled ? { text, unread: syntaxFinding(garbled.offset, garbled.message) } : { text };
   } catch (error) {
     return { text: '', unread: findingFrom([], error) };
   }

@@ -48,6 +48,7 @@ function explain({ code, message, pos }: YAMLError, source: string, asJson: bool
   const found = source.slice(pos[0], pos[0] + 1);
   const line = source.slice(source.lastIndexOf('\n', pos[0] - 1) + 1, pos[0] + LONGEST_LOOK).split('\n')[0];
   if (line.startsWith('```')) return 'This line is the fence of a Markdown code block. Take it away.';
+  if (!asJson && /^ *\t/.test(line)) return 'This line is indented with a tab. Use spaces.';
   if (/(^ *|:)[^\S \t]/.test(line)) return 'This line has a no-break or other special space. Type a plain one instead.';
   if (/[‘’“”]/.test(found)) return 'This is a typographic quotation mark. Write " instead.';
   if (found === '*') return 'A value that starts with * must be in quotes, as in cron: "*/5 * * * *".';

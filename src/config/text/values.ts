@@ -1,7 +1,18 @@
 /** From a syntax tree to plain values, with aliases and `<<` expanded, and the place of every key and value kept. */
-import { type Alias, isAlias, isMap, isScalar, isSeq, type Pair, type ParsedNode, type YAMLMap } from 'yaml';
+import {
+  type Alias,
+  isAlias,
+  isMap,
+  isScalar,
+  isSeq,
+  type Pair,
+  type ParsedNode,
+  type Scalar,
+  type YAMLMap,
+} from 'yaml';
 import { show } from '../../base/errors.js';
 import { type Finding, isMapping, type Path, valueAt } from '../findings.js';
+import { doubtAbout, isInContext, valueOf } from './scalars.js';
 import { MOST_DEPTH, syntaxFinding, TOO_DEEP } from './syntax.js';
 
 type Entry = Pair<ParsedNode, ParsedNode | null>;
@@ -54,11 +65,17 @@ export class Values {
     }
     if (isAlias(node)) return this.#expand(node, path);
     if (node.anchor && this.#aliasDepth === 0) this.#anchors.set(node.anchor, node);
-    if (isScalar(node)) return node.value;
+    if (isScalar(node)) return this.#readScalar(node, path);
     this.#open.add(node);
     const value = isSeq(node) ? this.#readList(node.items, path) : this.#readMap(node, path);
     this.#open.delete(node);
     return value;
+  }
+
+  #readScalar(node: Scalar.Parsed, path: Path): unknown {
+    const doubt = doubtAbout(node, path, this.#text);
+    if (doubt) this.findings.push({ ...syntaxFinding(node.range[0], doubt), path });
+    return valueOf(node, path);
   }
 
   #expand(alias: Alias.Parsed, path: Path): unknown {
@@ -87,7 +104,7 @@ export class Values {
       const name = isScalar(key) ? nameFrom(key.source, path) : undefined;
       const problem = name === undefined ? 'A key must be plain text.' : this.#problemWithKey(name, key, places);
       if (problem) this.findings.push({ ...syntaxFinding(key.range[0], problem), path });
-      else if (name === '<<') merged.push(...this.#readMerged(key, value, path));
+      else if (name === '<<' && this.#text[key.range[0]] === '<') merged.push(...this.#readMerged(key, value, path));
       else {
         map[name!] = this.#read(value, [...path, name!]);
         places.set(name!, [key.range[0], isMap(value) || !value ? key.range[0] : value.range[0]]);
@@ -127,5 +144,5 @@ export class Values {
 
 /** An accent may be saved as one character or as two, and names that look the same must be. A context is the user's. */
 function nameFrom(key: string, path: Path): string {
-  return path.includes('context') ? key : key.normalize();
+  return isInContext(path) ? key : key.normalize();
 }
