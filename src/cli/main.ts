@@ -1,5 +1,6 @@
 /** The `polyrhythm` command. Each subcommand is loaded when it is asked for, so that `--help` is quick. */
 import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { Command, CommanderError, InvalidArgumentError } from 'commander';
 import { messageOf } from '../base/errors.js';
 import { toMs } from '../time/duration.js';
@@ -45,7 +46,8 @@ function program(finish: (code: ExitCode) => void): Command {
     .option('--redis <url>', 'the Redis of tasks with fleet: true (default: $POLYRHYTHM_REDIS_URL or $REDIS_URL)')
     .option('--stop-timeout <duration>', 'how long a stop waits for running work (default: 5s)', duration)
     .option('--quiet', 'print errors and reloads, but not the tree')
-    .option('--json', 'print one JSON object on each line')
+    .option('--json', 'print one JSON object on each line, and what tasks print on standard error')
+    .hook('preAction', checkTogether)
     .action(async (file, options) => finish(await (await import('./run/run.js')).run(file, options)));
   root
     .command('check')
@@ -61,6 +63,7 @@ function program(finish: (code: ExitCode) => void): Command {
     .option('--for <duration>', 'how much time to play (default: enough for every task to tick)', duration)
     .option('--from <time>', 'the wall clock at the start, such as 2030-01-31T09:00Z (default: now)', time)
     .option('--json', JSON_HELP)
+    .hook('preAction', checkTogether)
     .action(async (file, options) => finish(await (await import('./plan/plan.js')).plan(file, options)));
   root
     .command('doctor')
@@ -69,6 +72,16 @@ function program(finish: (code: ExitCode) => void): Command {
     .option('--json', JSON_HELP)
     .action(async (options) => finish(await (await import('./doctor/doctor.js')).doctor(options)));
   return root;
+}
+
+function checkTogether(command: Command): void {
+  const options = command.opts();
+  if (options.metricsHost !== undefined && options.metrics === undefined)
+    command.error('error: --metrics-host needs --metrics <port>.');
+  for (const name of ['svg', 'trace']) {
+    if (options[name] !== undefined && resolve(options[name]) === resolve(command.args[0]))
+      command.error(`error: --${name} would write over the schedule file. Name another file.`);
+  }
 }
 
 /** A misspelt `--redis=…` would be repeated whole. */
@@ -92,6 +105,8 @@ function port(text: string): number {
 }
 
 function time(text: string): number {
-  if (/^\d{4}-\d\d-\d\d[T ]\d/.test(text) && !Number.isNaN(Date.parse(text))) return Date.parse(text);
+  const [, day] = /^(\d{4}-\d\d-\d\d)[T ]\d/.exec(text) ?? [];
+  // Date takes 30 February for a day in March.
+  if (new Date(day).toJSON()?.startsWith(day) && !Number.isNaN(Date.parse(text))) return Date.parse(text);
   throw new InvalidArgumentError('Write a date and a time, such as 2030-01-31T09:00Z.');
 }

@@ -10,19 +10,27 @@ export const enum ExitCode {
 }
 
 const WIDEST_CELL = 60;
+/** As it is before `--json` diverts it. */
+const writeOutput = process.stdout.write.bind(process.stdout);
 
 export function print(...lines: string[]): void {
   process.stdout.write(lines.map((line) => `${line}\n`).join(''));
 }
 
-/** `JSON.stringify` leaves some characters that a terminal obeys, and their escapes mean the same. */
-export function printJson(value: unknown, indent = 2): void {
-  print(JSON.stringify(value, undefined, indent).split('\n').map(plainText).join('\n'));
+/** On one line. `JSON.stringify` leaves some characters that a terminal obeys, and their escapes mean the same. */
+export function printJson(value: unknown): void {
+  writeOutput(`${plainText(JSON.stringify(value))}\n`);
 }
 
+/** A task may throw anything, so only text is taken from it. */
 export function errorAsJson(error: unknown): object {
-  const { code } = Object(error);
-  return { code, message: messageOf(error), ...(error instanceof ScheduleError && { problems: error.problems }) };
+  const { code, stack } = Object(error);
+  return {
+    code: typeof code === 'string' ? code : null,
+    message: messageOf(error),
+    ...(typeof stack === 'string' && !(error instanceof PolyrhythmError) && { stack }),
+    ...(error instanceof ScheduleError && { problems: error.problems, changes: error.changes }),
+  };
 }
 
 /** Ours say all in their message. Any other needs its stack. */
@@ -32,14 +40,15 @@ export function errorAsLines(error: unknown): string[] {
 }
 
 export function complain(error: unknown, asJson: boolean | undefined): ExitCode {
-  if (asJson) printJson({ ok: false, ...errorAsJson(error) }, 0);
+  if (asJson) printJson({ ok: false, ...errorAsJson(error) });
   else process.stderr.write(`${errorAsLines(error).join('\n')}\n`);
   return ExitCode.Fault;
 }
 
 /** A write to a pipe is not done when it returns, and an exit would cut it short. */
 export async function flushed(): Promise<void> {
-  await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
+  const writes = [writeOutput, process.stderr.write.bind(process.stderr)];
+  await Promise.all(writes.map((write) => new Promise((done) => write('', done))));
 }
 
 export function bold(text: string): string {

@@ -22,7 +22,9 @@ test.each([
   [['run', 'a.yaml', '--for', '5'], 'Add a unit'],
   [['run', 'a.yaml', '--metrics', '70000'], 'a port from 0 to 65535'],
   [['run', 'a.yaml', '--reddis=redis://:hunter2@localhost'], "unknown option '--reddis=redis://***@localhost'"],
-  [['plan', 'a.yaml', '--from', 'soon'], 'Write a date and a time'],
+  [['run', 'a.yaml', '--metrics-host', '127.0.0.1'], 'needs --metrics'],
+  [['plan', 'a.yaml', '--from', '2030-02-30T09:00Z'], 'Write a date and a time'],
+  [['plan', 'a.yaml', '--svg', './a.yaml'], 'would write over the schedule file'],
 ])('%j is a fault of the command line, with exit code 2', async (args, message) => {
   expect(await polyrhythm(args)).toEqual({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
 });
@@ -37,6 +39,13 @@ describe('check', () => {
       stdout: 's.yaml is valid: 3 schedulers, 3 tasks, 0 channels.\n',
       stderr: '',
     });
+  });
+
+  test('keeps what a module prints out of the JSON, and fails if one ends the process', async () => {
+    const others = { 'script.mjs': 'console.log("hello"); process.exit(0)' };
+    const { path } = scheduleFile({ setup: 'script.mjs' }, 's.yaml', others);
+    const { code, stdout, stderr } = await polyrhythm(['check', path, '--json']);
+    expect([code, JSON.parse(stdout), stderr]).toMatchObject([1, { ok: false, code: 'ERR_MODULE_LOAD' }, 'hello\n']);
   });
 
   test('gives a line for each problem in which names stay text, or JSON, and exit code 1', async () => {

@@ -46,6 +46,16 @@ test('an overload is named with its load and its victims, and gives exit code 1'
   expect(code).toBe(1);
 });
 
+test('a time that has passed is no overload, and a long run among short periods is one', async () => {
+  const past = { at: '2020-01-01T00:00Z', missed: 'skip', run: 'jobs.mjs' };
+  const tasks = { past, fast: task('10ms'), long: task('1s', 'note', { cost: '50ms' }) };
+  const { code, stdout } = await plan({ tasks: { past }, children: { a: { tasks } } });
+  expect([code, stdout.match(/Overload in [^.]*/g)]).toEqual([
+    1,
+    ['Overload in root/a: runs hold the thread until ticks are missed'],
+  ]);
+});
+
 test('by default it plays until every task has ticked, and says what it left out', async () => {
   const tasks = {
     daily: { cron: '0 9 * * *', timeZone: 'UTC', run: 'jobs.mjs' },

@@ -9,6 +9,9 @@ import { jsonLines, launch, polyrhythm } from './support.js';
 const OTHERS = {
   'loud.mjs': `export const say = () => console.log('said');
     export const hang = () => (console.log('hanging'), new Promise(() => {}));
+    export const odd = () => { process.stdout.write('.'); throw Object.assign(new Error('odd'), { code: 1n }); };
+    export const stray = () => void setTimeout(() => { throw new Error('stray'); });
+    export const badSetup = () => () => { throw new Error('not clean'); };
     export const setup = () => () => console.log('cleaned up');`,
 };
 const fileWith = (content) => scheduleFile(content, 's.yaml', OTHERS);
@@ -36,7 +39,42 @@ test('a task that keeps failing is reported with a count, and gives exit code 1'
   const errors = events.filter(({ event }) => event === 'error');
   expect(errors[0]).toMatchObject({ kind: 'task', path: 'tasks.t', message: 'no good', count: 1 });
   expect([errors.reduce((sum, { count }) => sum + count, 0), errors.length < 30, code]).toEqual([30, true, 1]);
-  expect(events.at(-1)).toMatchObject({ event: 'stats', stats: { runs: 30, errors: 30 } });
+  expect(events.slice(-2)).toMatchObject([
+    { event: 'stats', stats: { runs: 30, errors: 30 } },
+    { event: 'end', ok: false, reason: 'finished' },
+  ]);
+});
+
+test('with --json, standard output is only JSON, whatever tasks print or throw', async () => {
+  const tasks = { t: loud('odd', { after: 0 }) };
+  const { path } = fileWith({ tasks, children: { a: { isolation: 'process', children: { b: { tasks } } } } });
+  const { stdout, stderr } = await polyrhythm(['run', path, '--json', '--quiet']);
+  const error = { event: 'error', code: null, message: 'odd', stack: expect.stringContaining('loud.mjs') };
+  expect([jsonLines(stdout), stderr]).toMatchObject([[error, error, { event: 'end' }], '..']);
+});
+
+test('an uncaught exception still runs the clean-up and writes the trace', async () => {
+  const { path, folder } = fileWith({ setup: 'loud.mjs#setup', tasks: { t: loud('stray', { after: 0 }) } });
+  const trace = join(folder, 'trace.json');
+  const { code, stdout, stderr } = await polyrhythm(['run', path, '--json', '--trace', trace]);
+  const end = { event: 'end', ok: false, reason: 'fault', message: 'stray' };
+  expect([code, jsonLines(stdout).at(-1), stderr]).toMatchObject([1, end, 'cleaned up\n']);
+  expect(JSON.parse(readFileSync(trace, 'utf8'))).toContainEqual(expect.objectContaining({ name: 't' }));
+});
+
+test.each([
+  [
+    "a child's clean-up fails",
+    { children: { a: { setup: 'loud.mjs#badSetup', tasks: { t: loud('say', { after: 0 }) } } } },
+    '50s',
+    'not clean',
+  ],
+  ['the setup never ends', { setup: 'loud.mjs#hang' }, '20ms', 'gave up'],
+])('a stop on a signal gives exit code 1 if %s', async (_name, content, timeout, message) => {
+  const running = launch(['run', fileWith(content).path, '--stop-timeout', timeout]);
+  await running.prints(/said|hanging/);
+  running.child.kill('SIGTERM');
+  expect([await running.code, running.stderr]).toEqual([1, expect.stringContaining(message)]);
 });
 
 test('a bad file starts nothing', async () => {

@@ -20,7 +20,7 @@ export async function doctor({
   if (!json)
     print(`Node ${node} on ${platform} ${arch}, ${counted(cores, 'core')}. Measuring for ${formatMs(durationMs)}…`);
   const { tiers, roundTrip } = await measure(durationMs);
-  if (json) printJson({ ...machine, tiers, roundTrip });
+  if (json) printJson({ ok: true, ...machine, tiers, roundTrip });
   else {
     const trips = Object.entries(roundTrip).map(([way, times]) => [way, ...cellsOf(times)]);
     print(

@@ -100,8 +100,9 @@ function verdictOf({
 function troubleOf({ name, overloaded, load, tasks }: SchedulerPlan): string[] {
   const hurt = tasks.filter(({ late, missed }) => late + missed > 0);
   const list = some(hurt.map((task) => `${task.name} (${figure(task.late)} late, ${figure(task.missed)} missed)`));
-  if (overloaded)
-    return [`Overload in ${name}: its tasks need ${percent(load)} of the thread.${list && ` Behind: ${list}.`}`];
+  const cause =
+    load > 1 ? `its tasks need ${percent(load)} of the thread` : 'runs hold the thread until ticks are missed';
+  if (overloaded) return [`Overload in ${name}: ${cause}.${list && ` Behind: ${list}.`}`];
   return list ? [`Late in ${name}: ${list}.`] : [];
 }
 

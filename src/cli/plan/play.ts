@@ -91,9 +91,11 @@ export async function play(
 
   const { runs, late, missed, wakeups } = scheduler.stats();
   const load = players.reduce((sum, { spec, shape }) => sum + loadOf(spec, shape), 0);
+  // A time that had passed at the start is missed however idle the thread is.
+  const isBehind = players.some(({ task, spec }) => task.stats().missed > 0 && !(Date.parse(spec.at!) < wall));
   const plan = {
     ...{ name, copies, tier: scheduler.tier, runs, late, missed, wakeups },
-    ...{ wakeupsWithoutCoalescing: distinctIn(ideals), load, overloaded: load > FULL || missed > 0 },
+    ...{ wakeupsWithoutCoalescing: distinctIn(ideals), load, overloaded: load > FULL || isBehind },
     tasks: players.map(({ task, shape }) => ({ ...shape, ...countsOf(task) })),
   };
   return { plan, marks: players.map(({ marks }) => marks), wakeUps };

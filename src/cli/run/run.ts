@@ -4,10 +4,11 @@ import type { SchedulerStats } from '../../schedule/stats.js';
 import { stopTimeoutMs } from '../../schedule/stop.js';
 import { stopOnSignals } from '../../scheduler/stop-on-signals.js';
 import { Timer } from '../../time/timer.js';
+import { keepOutputForJson } from '../json-only.js';
 import { ExitCode } from '../output.js';
 import { ErrorThrottle } from './error-throttle.js';
 import { observe, type ObserverOptions, statsOf } from './observers.js';
-import { jsonReporter, textReporter } from './reporter.js';
+import { type Ending, jsonReporter, type Reporter, textReporter } from './reporter.js';
 
 export interface RunOptions extends ObserverOptions {
   watch?: boolean;
@@ -18,19 +19,35 @@ export interface RunOptions extends ObserverOptions {
   json?: boolean;
 }
 
-type Ending = 'signal' | 'time' | 'finished' | 'output closed';
-
 export async function run(file: string, options: RunOptions): Promise<ExitCode> {
   const reporter = options.json ? jsonReporter() : textReporter();
+  try {
+    if (options.json) await keepOutputForJson();
+    const { ending, isOk } = await runToEnd(file, options, reporter);
+    reporter.ended(ending, isOk);
+    return isOk ? ExitCode.Ok : ExitCode.Fault;
+  } catch (error) {
+    reporter.broke(error);
+    return ExitCode.Fault;
+  }
+}
+
+async function runToEnd(
+  file: string,
+  options: RunOptions,
+  reporter: Reporter,
+): Promise<{ ending: Ending; isOk: boolean }> {
   const errors = new ErrorThrottle(reporter);
   const timeout = stopTimeoutMs({ timeout: options.stopTimeout });
-  let hasFailed = false;
+  const failures = new Set<ErrorSource['kind']>();
   const onError = (error: unknown, source: ErrorSource): void => {
-    hasFailed ||= source.kind === 'task' || source.kind === 'child';
+    failures.add(source.kind);
     errors.add(error, source);
   };
   // SIGHUP would otherwise end the process before the schedule listens, and after it has stopped to.
   process.on('SIGHUP', () => {});
+  // Signals keep nothing alive, and a process that ran dry, as in a setup that never ends, would exit with 0.
+  void elapsed();
   const { watch, redis: connection } = options;
   const schedule = await Schedule.open(file, {
     watch,
@@ -41,33 +58,45 @@ export async function run(file: string, options: RunOptions): Promise<ExitCode> 
   });
   const interrupted = interruption(timeout);
   const stopObserving = await observe(schedule, options, reporter);
-  let ending: Ending | void;
+  const crashed = uncaughtException();
   // The figures of a child go with it, so the last ones are read before the stop.
   let last: SchedulerStats | undefined;
   try {
-    ending = await Promise.race([schedule.start(), interrupted]);
+    let ending = await Promise.race([schedule.start(), interrupted, crashed]);
     if (!ending && !options.quiet) reporter.follow({ stats: () => last ?? statsOf(schedule) });
-    ending ??= await Promise.race([interrupted, elapsed(options.for), ...(watch ? [] : [finished(schedule)])]);
+    ending ??= await Promise.race([interrupted, crashed, elapsed(options.for), ...(watch ? [] : [finished(schedule)])]);
     last = statsOf(schedule);
-    await schedule.stop({ timeout });
+    // A service that is told to stop has not failed because something once did, but it has if a child's stop fails.
+    if (ending === 'signal') failures.clear();
+    await Promise.race([schedule.stop({ timeout }), crashed]);
+    return { ending, isOk: !failures.has('child') && (ending === 'signal' || !failures.has('task')) };
+  } catch (error) {
+    last ??= statsOf(schedule);
+    // The first error is the one to tell.
+    await schedule.stop({ timeout }).catch(() => {});
+    throw error;
   } finally {
     errors.flush();
     reporter.close();
     await stopObserving();
   }
-  // A service that is told to stop has not failed because a task once did.
-  return hasFailed && ending !== 'signal' ? ExitCode.Fault : ExitCode.Ok;
 }
 
 function interruption(timeout: number): Promise<Ending> {
   return new Promise((end) => {
     // The promise stays pending: `run` does the stopping, and then the process exits.
     stopOnSignals({ timeout }, () => new Promise(() => end('signal')));
-    process.stdout.once('error', () => end('output closed'));
+    process.stdout.once('error', () => end('output-closed'));
   });
 }
 
-/** With no limit it only keeps the process alive, for a SIGHUP to come. */
+/** Rejects with the first, so that the clean-ups still run and the trace is written. A module's own listener overrules it. */
+function uncaughtException(): Promise<never> {
+  return new Promise((_, reject) =>
+    process.on('uncaughtException', (error) => process.listenerCount('uncaughtException') === 1 && reject(error)),
+  );
+}
+
 function elapsed(limitMs = Number.MAX_SAFE_INTEGER): Promise<Ending> {
   return new Promise((end) => new Timer(limitMs, () => end('time')));
 }

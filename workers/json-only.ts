@@ -1,0 +1,1 @@
+export { divertOutput as default } from '../src/cli/json-only.js';
