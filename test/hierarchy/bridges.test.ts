@@ -40,6 +40,43 @@ test('a sender is held back while nobody receives, and an orderly stop delivers 
   expect([channel.tryReceive(), channel.closed]).toEqual([undefined, false]);
 });
 
+test.each([undefined])('a child that stops gives back what was fetched ahead for it (type %s)', async (type) => {
+  const jobs = new Channel({ type, capacity: 250 });
+  const child = await bridge({ jobs });
+  const first = inside(child, ({ data }) => data.jobs.receive());
+  // Until the twin is full and a batch waits before it.
+  let sent = 0;
+  for (; sent <= 2 * 250 + 1; sent++) await jobs.send(sent);
+  while (jobs.trySend(sent)) sent++;
+  expect(await first).toBe(0);
+  await child.stop({ timeout: '50s' });
+  const left = [];
+  jobs.receiveMany(left);
+  expect(left.sort((a, b) => a - b)).toEqual(upTo(sent).slice(1));
+});
+
+test('a child that stops drops what the channel cannot take back, and has still stopped well', async () => {
+  const jobs = new Channel({ senders: 1 });
+  jobs.sendMany(upTo(10));
+  const child = await bridge({ jobs });
+  await inside(child, ({ data }) => data.jobs.receive());
+  await child.stop({ timeout: '50s' });
+  expect([await child.exited, jobs.tryReceive()]).toEqual([{ reason: 'stopped' }, undefined]);
+});
+
+test('a child that closes a channel leaves the messages that had not set out for others', async () => {
+  const jobs = new Channel({ capacity: Infinity });
+  jobs.sendMany(upTo(5000));
+  const child = await bridge({ jobs });
+  await inside(child, async ({ data, sleep }) => {
+    data.jobs.close();
+    data.jobs.tryReceive();
+    await sleep(100);
+  });
+  await child.stop({ timeout: '50s' });
+  expect(jobs.receiveMany([])).toBeGreaterThanOrEqual(5000 - 256);
+});
+
 test('a child that only sends takes no message, and hears of a close', async () => {
   const channel = new Channel();
   channel.trySend('mine');

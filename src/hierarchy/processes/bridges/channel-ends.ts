@@ -4,12 +4,17 @@
  *
  * Whatever the child sends into the twin goes home. Nothing comes the other way until the child has tried to receive,
  * since a child that only sends would hoard messages that are meant for others. A close crosses after the last message.
+ *
+ * When the child stops, the twin says `enough`, which the home answers once its last batch is in. Then what the child
+ * has not received goes back.
  */
-import { inBackground } from '../../../memory/waiting/options.js';
+import { once } from 'node:events';
+import { inBackground, type WaitOptions } from '../../../memory/waiting/options.js';
 import {
   closeReason,
   isEmpty,
   outletOfOthers,
+  sendLast,
   whenClosed,
   whenOtherReceiver,
 } from '../../../sync/channels/bridging.js';
@@ -20,66 +25,100 @@ import { type Across, type BridgeEnd, unlessFinishing } from './bridge-end.js';
 const BATCH = { mostMessages: 256, mostBytes: 16 * 2 ** 20 };
 
 type Delivery = { readonly batch: unknown[] } | { readonly closedWith: unknown };
-type Message = Delivery | 'wanted';
+type Message = Delivery | 'wanted' | 'enough' | { readonly unreceived: unknown[] };
 
 export function channelHome(home: Channel, across: Across<Delivery>): BridgeEnd {
-  let isWanted = false;
-  let want: () => void;
-  const wanted = new Promise<void>((resolve) => (want = resolve));
+  const enough = new AbortController();
+  let feeding: Promise<void> | undefined;
+  let follow: (feeding: Promise<void>) => void;
+  const fed = new Promise<void>((resolve) => (follow = resolve));
   const closeTwin = (): Promise<unknown> => across({ closedWith: closeReason(home) });
   return {
-    run: (finishing) =>
+    run: () =>
       Promise.all([
-        wanted.then(() => pump(home, home.outlet, across, finishing)),
+        fed,
         // Messages that are left may yet be wanted. A child that only sends hears of the close with its next batch.
-        whenClosed(home, inBackground()).then(() => !isWanted && isEmpty(home) && closeTwin()),
+        whenClosed(home, inBackground()).then(() => !feeding && isEmpty(home) && closeTwin()),
       ]),
     async accept(message: Message) {
-      if (message === 'wanted') {
-        isWanted = true;
-        return want();
+      if (message === 'wanted') return follow((feeding = feed(home, across, enough.signal)));
+      if (message === 'enough') {
+        enough.abort();
+        return feeding;
       }
-      if (!(await takeIn(home, message)) && !isWanted) await closeTwin();
+      if ('unreceived' in message) return sendLast(home, message.unreceived);
+      const shutOut = await takeIn(home, message, undefined);
+      if (shutOut.length > 0 && !feeding) await closeTwin();
     },
   };
 }
 
 export function channelTwin(twin: Channel, across: Across<Message>): BridgeEnd {
   const outlet = outletOfOthers(twin);
+  let limits: WaitOptions;
+  let shutOut: unknown[] = [];
   void whenOtherReceiver(twin, inBackground()).then(() => across('wanted'));
   return {
-    run: (finishing) => pump(twin, outlet, across, finishing),
-    accept: (message: Delivery) => takeIn(twin, message),
+    async run(finishing) {
+      limits = inBackground(finishing);
+      await sendHome(twin, outlet, across, finishing);
+      if (!finishing.aborted) await once(finishing, 'abort');
+      await across('enough');
+      for (let batch; (batch = batchFrom(twin, twin.outlet, [])).length > 0;) await across({ unreceived: batch });
+      if (shutOut.length > 0) await across({ unreceived: shutOut });
+    },
+    async accept(message: Delivery) {
+      shutOut = await takeIn(twin, message, limits);
+      return shutOut.length === 0;
+    },
   };
 }
 
-async function pump(
-  source: Channel,
+/** Ends at a batch that the twin does not take whole, since all later ones would be shut out too. */
+async function feed(home: Channel, across: Across<Delivery>, enough: AbortSignal): Promise<void> {
+  while (!enough.aborted) {
+    const batch = await nextBatch(home, home.outlet, enough);
+    if (batch.length === 0) break;
+    if (!(await across({ batch }))) return;
+  }
+  if (!enough.aborted) await across({ closedWith: closeReason(home) });
+}
+
+async function sendHome(
+  twin: Channel,
   outlet: Outlet<unknown>,
   across: Across<Delivery>,
   finishing: AbortSignal,
 ): Promise<void> {
-  const { capacity, maxMessageBytes } = source.hub.options;
-  const most = Math.min(capacity, BATCH.mostMessages, Math.ceil(BATCH.mostBytes / maxMessageBytes));
-  const limits = inBackground(finishing);
-  for (;;) {
-    const first = finishing.aborted ? undefined : await unlessFinishing(outlet.next(limits), finishing);
-    const batch = first && !first.done ? [first.value] : [];
-    for (let next; batch.length < most && (next = outlet.tryReceive()) !== undefined;) batch.push(next);
-    if (batch.length === 0) break;
-    await across({ batch });
-  }
-  if (source.closed) await across({ closedWith: closeReason(source) });
+  for (let batch; (batch = await nextBatch(twin, outlet, finishing)).length > 0;) await across({ batch });
+  if (twin.closed) await across({ closedWith: closeReason(twin) });
 }
 
-/** False when a close has shut some of the batch out. */
-async function takeIn(target: Channel, delivery: Delivery): Promise<boolean> {
-  try {
-    if ('closedWith' in delivery) target.close(delivery.closedWith);
-    else for (const value of delivery.batch) if (!target.trySend(value)) await target.send(value);
-    return true;
-  } catch (error) {
-    if (target.closed) return false;
-    throw error;
+/** Empty at the end of the channel. Once `finishing` has aborted, it takes only what is there. */
+async function nextBatch(source: Channel, outlet: Outlet<unknown>, finishing: AbortSignal): Promise<unknown[]> {
+  const first = finishing.aborted ? undefined : await unlessFinishing(outlet.next(inBackground(finishing)), finishing);
+  return batchFrom(source, outlet, first && !first.done ? [first.value] : []);
+}
+
+function batchFrom(source: Channel, outlet: Outlet<unknown>, batch: unknown[]): unknown[] {
+  const { capacity, maxMessageBytes } = source.hub.options;
+  const most = Math.min(capacity, BATCH.mostMessages, Math.ceil(BATCH.mostBytes / maxMessageBytes));
+  for (let next; batch.length < most && (next = outlet.tryReceive()) !== undefined;) batch.push(next);
+  return batch;
+}
+
+/** Gives the part of the batch that a close, or the signal of `limits`, has shut out. */
+async function takeIn(target: Channel, delivery: Delivery, limits: WaitOptions | undefined): Promise<unknown[]> {
+  if ('closedWith' in delivery) {
+    target.close(delivery.closedWith);
+    return [];
   }
+  const { batch } = delivery;
+  let taken = 0;
+  try {
+    for (; taken < batch.length; taken++) if (!target.trySend(batch[taken])) await target.send(batch[taken], limits);
+  } catch (error) {
+    if (!target.closed && error !== limits?.signal?.reason) throw error;
+  }
+  return batch.slice(taken);
 }
