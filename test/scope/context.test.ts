@@ -144,6 +144,7 @@ test('finished jobs, scopes and waits are garbage while their parent lives', asy
     await (async () => {
       root.spawn(() => marked('result'));
       scheduler.post(({ signal }) => sleep(1, { signal }).then(() => marked('posted')));
+      root.spawn(() => (root.defer(Object), marked('result of a job that deferred')));
       child('unused');
       child('joined').child().spawn(() => sleep(1));
       child('failed').spawn(() => Promise.reject(marked('error')));
@@ -163,5 +164,5 @@ test('finished jobs, scopes and waits are garbage while their parent lives', asy
     await scheduler.stop();`,
     { flags: ['--expose-gc'] },
   );
-  expect(stdout + stderr).toBe('9 []\n');
+  expect(stdout + stderr).toBe('10 []\n');
 });

@@ -11,7 +11,7 @@ export interface Frame {
 }
 
 /** Before Node 24, every promise of the thread pays from the first `run()` on. */
-const storage = new AsyncLocalStorage<Frame>();
+const storage = new AsyncLocalStorage<Frame | undefined>();
 
 export function currentFrame(): Frame | undefined {
   return storage.getStore();
@@ -19,4 +19,9 @@ export function currentFrame(): Frame | undefined {
 
 export function runIn<Result>(frame: Frame, call: () => Result): Result {
   return storage.run(frame, call);
+}
+
+/** `storage.exit()` would turn the hooks off and on again before Node 24. Outside any frame, it turns nothing on. */
+export function outsideFrame<Result>(call: () => Result): Result {
+  return currentFrame() ? storage.run(undefined, call) : call();
 }

@@ -1,7 +1,6 @@
 /** How a scope ends: cancellation goes down the tree at once, and clean-ups and failures then come up it. */
 import { show } from '../../base/errors.js';
 import { isThenable } from '../../base/thenable.js';
-import { runIn } from '../running/current.js';
 import type { JobRun } from '../running/job-run.js';
 import type { Abortable } from './abortable.js';
 import { Failure } from './failure.js';
@@ -90,11 +89,11 @@ function reviewAll(): void {
 }
 
 function cleanUp(node: ScopeNode): void {
-  const { call, context, older } = node.lastCleanUp!;
-  node.lastCleanUp = older;
+  const last = node.lastCleanUp!;
+  node.lastCleanUp = last.older;
   const onError = (error: unknown): void => fail(node, new Failure(error));
   try {
-    const result = context.runInAsyncScope(runIn, undefined, { scope: node, owner: undefined }, call);
+    const result = last.run();
     if (!isThenable(result)) return;
     const settled = Promise.resolve(result).then(undefined, onError);
     node.state = 'cleaning';

@@ -11,23 +11,17 @@
  * A parent holds a child only while a cancellation would have something to do there, so one that is dropped when its
  * work is done is garbage. A child that is not held finds out by `isAborted()` that it has been cancelled meanwhile.
  */
-import { AsyncResource } from 'node:async_hooks';
 import { show } from '../../base/errors.js';
 import type { Frame } from '../running/current.js';
 import type { Executor } from '../running/executor.js';
 import type { JobRun } from '../running/job-run.js';
 import type { Scope } from '../scope.js';
 import { Abortable, type Watch } from './abortable.js';
+import { CleanUp } from './clean-up.js';
 import { reviewSoon } from './ending.js';
 import type { Failure } from './failure.js';
 import { link } from './siblings.js';
 import { releaseWaiters, type Waiter } from './waiters.js';
-
-export interface CleanUp {
-  readonly call: () => unknown;
-  readonly context: AsyncResource;
-  readonly older: CleanUp | undefined;
-}
 
 let created = 0;
 
@@ -85,7 +79,7 @@ export class ScopeNode extends Abortable implements Frame {
 
   addCleanUp(call: () => unknown): void {
     hold(this);
-    this.lastCleanUp = { call, context: new AsyncResource('polyrhythm'), older: this.lastCleanUp };
+    this.lastCleanUp = CleanUp.add(this, call, this.lastCleanUp);
   }
 
   override isAborted(): boolean {
