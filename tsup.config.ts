@@ -15,6 +15,13 @@ async function assembleSweep(): Promise<void> {
   writeFileSync('dist/sweep.wasm', module.toBinary({}).buffer);
 }
 
+/** esbuild calls a class that names itself `_Scope`, which users would see. Its `keepNames` slows every closure. */
+function restoreClassNames(code: string): string {
+  return code.replace(/^var (\w+) = class _\1\b.*?^};/gms, (text, name) =>
+    text.replace(new RegExp(`\\b_${name}\\b`, 'g'), name),
+  );
+}
+
 const imports = entriesIn('src/entries');
 
 export default defineConfig({
@@ -27,5 +34,6 @@ export default defineConfig({
   splitting: true,
   removeNodeProtocol: false,
   clean: true,
+  plugins: [{ name: 'class-names', renderChunk: (code) => ({ code: restoreClassNames(code) }) }],
   onSuccess: assembleSweep,
 });
