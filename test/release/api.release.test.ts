@@ -10,7 +10,7 @@ const ENTRIES = Object.entries(JSON.parse(readProjectFile('package.json')).expor
 
 const program = ts.createProgram(
   ENTRIES.map(({ types }) => types),
-  { module: ts.ModuleKind.NodeNext, target: ts.ScriptTarget.ESNext },
+  { module: ts.ModuleKind.NodeNext, target: ts.ScriptTarget.ESNext, strict: true },
 );
 const checker = program.getTypeChecker();
 const printer = ts.createPrinter({ removeComments: true });
@@ -35,11 +35,12 @@ function declarationsBehind(symbols) {
   };
   symbols.forEach(add);
   for (const statement of found) visit(statement);
-  const nameOf = (statement) => (statement.name ?? statement.declarationList.declarations[0].name).text;
-  return [...found]
-    .sort((a, b) => nameOf(a).localeCompare(nameOf(b), 'en'))
-    .map((statement) => printer.printNode(ts.EmitHint.Unspecified, statement, statement.getSourceFile()));
+  return [...found].sort((a, b) => nameOf(a).localeCompare(nameOf(b), 'en'));
 }
+
+const nameOf = (statement) => (statement.name ?? statement.declarationList.declarations[0].name).text;
+const print = (statement) => printer.printNode(ts.EmitHint.Unspecified, statement, statement.getSourceFile());
+const DECLARATIONS = declarationsBehind(ENTRIES.flatMap(exportsOf));
 
 test('the build has the public API of the committed report', async () => {
   const lines = ['The public API, from the build. After a deliberate change: npm run test:release -- api --update'];
@@ -48,7 +49,7 @@ test('the build has the public API of the committed report', async () => {
     const names = [...new Set([...values, ...exportsOf(entry).map(({ name }) => name)])].sort();
     lines.push('', entry.name, ...names.map((name) => `  ${values.includes(name) ? '' : 'type '}${name}`));
   }
-  lines.push('', ...declarationsBehind(ENTRIES.flatMap(exportsOf)), '');
+  lines.push('', ...DECLARATIONS.map(print), '');
   await expect(lines.join('\n')).toMatchFileSnapshot(join(projectRoot, 'api-report.txt'));
 });
 
@@ -59,4 +60,22 @@ test.each(ENTRIES)('the types of $name promise exactly the values that it export
     .getProperties()
     .filter(({ declarations }) => !declarations.some(ts.isTypeOnlyExportDeclaration));
   expect(promised.map(({ name }) => name).sort()).toEqual(Object.keys(await import(entry.name)).sort());
+});
+
+test('every option accepts an explicit undefined, so that a setting which may be absent can be passed on', () => {
+  const handedOut = ['ChildExit', 'Handle', 'RunMessage'];
+  const implemented = ['Clock', 'Sleeper', 'TreeOutput'];
+  const refuses = ({ type }) =>
+    !checker.isTypeAssignableTo(checker.getUndefinedType(), checker.getTypeFromTypeNode(type));
+  const refusing = [];
+  for (const statement of DECLARATIONS.filter((each) => ![...handedOut, ...implemented].includes(nameOf(each)))) {
+    const visit = (node) => {
+      if (node.questionToken && (ts.isMethodSignature(node) || (ts.isPropertySignature(node) && refuses(node)))) {
+        refusing.push(`${nameOf(statement)}.${node.name.getText()}`);
+      }
+      ts.forEachChild(node, visit);
+    };
+    visit(statement);
+  }
+  expect(refusing).toEqual([]);
 });
