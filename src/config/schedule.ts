@@ -1,4 +1,5 @@
 import { PolyrhythmError, show } from '../base/errors.js';
+import { bindToThread } from '../base/thread-bound.js';
 import type { Fleet } from '../fleet/fleet.js';
 import { stopTimedOut } from '../hierarchy/supervision/outcomes.js';
 import { type StopOptions, stopTimeoutMs } from '../schedule/stop.js';
@@ -24,6 +25,10 @@ export async function loadSchedule(file: string | URL, options: ScheduleOptions 
 
 /** A running schedule file. */
 export class Schedule implements AsyncDisposable {
+  static {
+    bindToThread(this);
+  }
+
   /** The root of the tree. To end it, stop the schedule rather than this. */
   readonly scheduler: Scheduler;
   readonly #file: ScheduleFile;

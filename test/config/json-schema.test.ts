@@ -28,3 +28,9 @@ test('every option of the API that is data has a key in the file', () => {
   ]);
   expect(lacking(SPAWN_OPTIONS, child)).toEqual(['name', 'data', 'expose', 'signal', 'timeout', 'transferList']);
 });
+
+test('an editor takes a time without seconds, and marks one without an offset', () => {
+  const { format: kind, pattern } = schema.definitions.task.properties.at;
+  const verdicts = ['2030-01-31T09:00+01:00', '2030-01-31T09:00'].map((text) => new RegExp(pattern, 'u').test(text));
+  expect([kind, ...verdicts]).toEqual([undefined, true, false]);
+});

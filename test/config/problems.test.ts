@@ -134,10 +134,9 @@ test.each([
   expect(await problemsIn(text)).toContainEqual(expect.stringContaining(cause));
 });
 
-test('a tab among spaces is named as the cause', async () => {
-  expect(await problemsIn(`${withTask('every: 1s')}\twindow: 1ms\n`)).toEqual(
-    like('6:1 : This line is indented with a tab'),
-  );
+test('a tab among spaces is named as the cause, and what follows from it is left out', async () => {
+  const text = 'version: 1\ntasks:\n  a:\n\tevery: 1s\n    run: jobs.mjs#note\n  b:\n    every: 1s\n';
+  expect(await problemsIn(text)).toEqual(like('4:1 : This line is indented with a tab'));
 });
 
 test.each([
@@ -148,6 +147,10 @@ test.each([
   const file = (start) => Buffer.concat([Buffer.from(`version: 1\ntasks: {}\n${start}`), Buffer.from(hex, 'hex')]);
   expect(await problemsIn(file('name: '))).toEqual(like('3:7 : This text is not UTF-8'));
   expect(await problemsIn(file('# '))).toEqual([]);
+});
+
+test('megabytes may be in quotes, as other numbers may', async () => {
+  expect(await problemsIn({ children: { a: { resourceLimits: { stackSizeMb: '2.5' } } } })).toEqual([]);
 });
 
 test('Western words with accents side by side are Windows-1252', async () => {

@@ -24,7 +24,7 @@ test('a trace file has one track for each thread, on one timeline, and names sta
   const earlier = await spawnPuppet(root, { name: 'earlier' });
   const recording = await recordTrace(join(folder, 'trace.json'));
   const below = await spawnBelow(earlier, { name: 'below', isolation: 'process' });
-  const odd = 'a"\n],</script>';
+  const odd = 'a"\n],</script>\x7f';
   await runOnce({ scheduler: root }, odd);
   await inside(below, runOnce, 'in below');
   await inside(earlier, runOnce, 'in earlier');
@@ -52,6 +52,7 @@ test('a trace file has one track for each thread, on one timeline, and names sta
       .sort(),
   ).toEqual(['earlier', 'main']);
   expect(events.filter(({ name }) => name === odd).map(({ ph }) => ph)).toEqual(['X', 'b', 'e']);
+  expect(readFileSync(join(folder, 'trace.json')).includes(0x7f)).toBe(false);
   expect(readdirSync(folder)).toEqual(['trace.json']);
 });
 

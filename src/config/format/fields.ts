@@ -61,6 +61,11 @@ export function whole(least: number, most?: number): Field<number> {
   return tidied((text) => (/^\d+$/.test(text) ? Number(text) : text), most ? number.max(most, { error }) : number);
 }
 
+export const megabytes = tidied(
+  (text) => (/^\d+(\.\d+)?$/.test(text) ? Number(text) : text),
+  z.number({ error: 'a number of megabytes' }),
+);
+
 /** A whole number, or one word for a number that a file cannot hold. */
 export function wholeOr<const Word extends string>(word: Word, least: number): Field<number | Word> {
   return z.union([whole(least), choice([word])], { error: `a whole number of at least ${least}, or ${word}` });
@@ -69,7 +74,10 @@ export function wholeOr<const Word extends string>(word: Word, least: number): F
 /** Without an offset it would mean another moment on each machine. */
 export const instant = tidied(
   toIsoInstant,
-  z.iso.datetime({ offset: true, error: 'a date and a time with its offset, such as "2030-01-31T09:00:00+01:00"' }),
+  z.iso
+    .datetime({ offset: true, error: 'a date and a time with its offset, such as "2030-01-31T09:00:00+01:00"' })
+    // An editor sees the text before it is tidied.
+    .meta({ format: undefined, pattern: INSTANT.source }),
 );
 
 function toIsoInstant(text: string): string {

@@ -7,13 +7,25 @@ import { ISOLATIONS } from '../../hierarchy/spawn-options.js';
 import { FIELD_TYPES, type FieldType } from '../../memory/struct-fields.js';
 import { TIERS } from '../../schedule/scheduler-options.js';
 import { MISSED_POLICIES, OVERLAP_POLICIES } from '../../schedule/tasks/task-options.js';
-import { byName, choice, duration, flag, instant, mapping, name, share, whole, wholeOr, words } from './fields.js';
+import {
+  byName,
+  choice,
+  duration,
+  flag,
+  instant,
+  mapping,
+  megabytes,
+  name,
+  share,
+  whole,
+  wholeOr,
+  words,
+} from './fields.js';
 
 export const VERSION = 1;
 
 const reference = words('a module and an export, such as "./jobs.js#sample"');
 const context = byName('values', z.unknown());
-const megabytes = z.number({ error: 'a number of megabytes' });
 const window = z
   .union([share, mapping({ before: share, after: share })], {
     error: 'a duration, a percentage, or a mapping with before and after',

@@ -31,7 +31,9 @@ export function parseSyntax(text: string, asJson: boolean): { document?: Documen
   const options = { schema: asJson ? 'json' : 'core', resolveKnownTags: false, uniqueKeys: false, merge: false };
   const [document, ...others] = new Composer(options).compose(tokens, true, source.length);
   const errors = [...document.errors, ...document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED')];
-  const findings = errors
+  // A tab upsets all that follows it.
+  const tabs = errors.filter(({ code }) => code === 'TAB_AS_INDENT');
+  const findings = (tabs.length > 0 ? tabs : errors)
     .slice(0, MOST_ERRORS)
     .map((error) => syntaxFinding(error.pos[0], explain(error, source, asJson)));
   const second = others.find(({ contents }) => contents && contents.range[1] > contents.range[0]);

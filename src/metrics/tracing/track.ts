@@ -53,7 +53,8 @@ export class Track {
 
   /** One write, so that threads never mix their lines. A file that has gone, or a full disk, must not fail a task. */
   flush(): void {
-    const lines = this.#lines;
+    // JSON allows a bare DEL, but some releases of Perfetto refuse the whole file for one.
+    const lines = this.#lines.replaceAll('\x7f', '\\u007f');
     this.#lines = '';
     let file: number | undefined;
     try {
