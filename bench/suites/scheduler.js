@@ -32,6 +32,22 @@ async function runTasks(contender, count, warmUpMs, measureMs, { readsTick = fal
   return { ran, cpu: (cpuMs * 1e6) / (ticks - ticksBefore), sleeps: (sleeps * 1000) / wallMs };
 }
 
+/** The only task of a program, whose callback is one long loop. It must run as fast as it would from a timer. */
+async function timeLoop(contender) {
+  const add = await SCHEDULERS[contender]();
+  let [runs, state] = [0, 1];
+  add(1, (_tick) => {
+    let next = state;
+    for (let round = 0; round < 300_000; round++) next = Math.imul(next, 1664525);
+    state = next;
+    runs++;
+  });
+  await sleep(1500);
+  const [runsBefore, readMeter] = [runs, startMeter()];
+  await sleep(1000);
+  return { cpu: (readMeter().cpuMs * 1000) / (runs - runsBefore) };
+}
+
 /** One callback serves all, so that only the scheduler's memory is counted. Scratch space counts, so the tasks run. */
 async function bytesEach(contender) {
   const add = await SCHEDULERS[contender]();
@@ -132,6 +148,12 @@ export default {
       { metric: 'cpu', against: '100,000 setIntervals', times: 3 },
       { metric: 'cpu', of: '1,000,000 tasks', against: '100,000 tasks', times: 0.5 },
     ],
+  },
+  loop: {
+    title: 'one task whose callback is a long loop: CPU for each run',
+    rounds: 2,
+    metrics: { cpu: lower('µs') },
+    contenders: eachScheduler(timeLoop),
   },
   memory: {
     title: '100,000 such tasks: memory for each, typed arrays included',

@@ -34,6 +34,8 @@ export class Engine {
   readonly wall: WallWatch;
   /** During a poll, the last reading of the clock. The end of one run serves as the start of the next. */
   now = 0.5;
+  /** The tick whose callback holds the thread. As arguments, V8 would allocate for each of these fractions. */
+  readonly current = { sequence: 0.5, index: 0.5, ideal: 0.5, actual: 0.5 };
   /** The most urgent priority that any task has had. Nothing can overtake a tick that has it. */
   topPriority = 255;
   /** And the least urgent. */

@@ -8,13 +8,14 @@ const enum Sorting {
   Few = 24,
   /** Insertion after dealing is given up at this many moves for each slot. */
   MostMoves = 12,
+  BucketsPerSlot = 2,
   Levels = 256,
 }
 
 /**
  * Due slots, and their order: by priority, then by the end of the window, then by the order of adding.
  *
- * A sort by comparisons would cost more than the runs themselves. So the slots are dealt into about as many buckets as
+ * A sort by comparisons would cost more than the runs themselves. So the slots are dealt into more buckets than
  * there are slots, which leaves them nearly sorted, and insertion does the rest. Each loop has a function to itself,
  * because V8 throws a loop's compiled code away when it reaches a line behind it that has never run.
  */
@@ -41,7 +42,10 @@ export class Batch extends SlotList {
   #resize(size: number): void {
     [this.ranks, this.closes] = [new Uint8Array(size), new Float64Array(size)];
     this.#spare = { items: new Int32Array(size), ranks: new Uint8Array(size), closes: new Float64Array(size) };
-    [this.#places, this.#starts] = [new Int32Array(size), new Int32Array(size + Sorting.Levels + 1)];
+    [this.#places, this.#starts] = [
+      new Int32Array(size),
+      new Int32Array(size * Sorting.BucketsPerSlot + Sorting.Levels + 1),
+    ];
   }
 
   #readKeys(engine: Engine, now: number): void {
@@ -58,7 +62,7 @@ export class Batch extends SlotList {
   #deal(): void {
     this.#findRange();
     const rankCount = this.#lastRank - this.#firstRank + 1;
-    const perRank = Math.ceil(this.length / rankCount);
+    const perRank = Math.ceil((this.length * Sorting.BucketsPerSlot) / rankCount);
     const spanMs = this.#lastClose - this.#firstClose;
     this.#starts.fill(0, 0, perRank * rankCount + 1);
     this.#countBuckets(perRank, spanMs > 0 ? (perRank - 1) / spanMs : 0);
@@ -117,6 +121,7 @@ export class Batch extends SlotList {
       const slot = items[i];
       const rank = ranks[i];
       const close = closes[i];
+      if (closes[i - 1] < close && ranks[i - 1] <= rank) continue;
       let to = i;
       for (; to > 0; to--) {
         if ((ranks[to - 1] - rank || closes[to - 1] - close || bySequence(table, items[to - 1], slot)) < 0) break;

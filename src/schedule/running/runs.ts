@@ -1,4 +1,9 @@
-/** One run of a callback, from its start to the end of its promise. */
+/**
+ * One run of a callback, from its start to the end of its promise.
+ *
+ * A callback is always called through `call`, which V8 does not see through. From Node 22 it would otherwise inline a
+ * scheduler's only callback here, where a long loop in it cannot be compiled any further and runs many times slower.
+ */
 import { PolyrhythmError, show } from '../../base/errors.js';
 import { isThenable } from '../../base/thenable.js';
 import type { Alarm } from '../../time/alarms.js';
@@ -46,27 +51,32 @@ export function startRun(engine: Engine, task: Task, index: number, ideal: numbe
 
 /** The usual case: a periodic task without details, on time. */
 export function runPlain(engine: Engine, slot: number): void {
-  const { table, now } = engine;
+  const { table, current } = engine;
   const { fields } = table;
   const at = slot * Field.Count;
   const k = fields[at + Field.Next]++;
-  const ideal = gridTime(fields, slot, k);
   const following = gridTime(fields, slot, k + 1);
   table.index.set(slot, following - fields[at + Field.Before], following + fields[at + Field.After]);
+  current.sequence = fields[at + Field.Sequence];
+  current.index = k;
+  current.ideal = gridTime(fields, slot, k);
+  current.actual = engine.now;
   countTick(engine, slot, true);
   const task = table.task(slot)!;
   if (!(table.flags(slot) & Flag.Blind) || engine.isTraced || engine.arrive) {
-    return invoke(engine, slot, task, new RunTick(task, k, ideal, now, 'on-time'), undefined);
+    return invoke(engine, slot, task, plainTick(engine, task), undefined);
   }
-  const sequence = fields[at + Field.Sequence];
   try {
-    const result = (table.callback(slot) as () => unknown)();
-    if (isThenable(result)) follow(engine, { task, tick: new RunTick(task, k, ideal, now, 'on-time') }, result);
+    const result = (table.callback(slot) as () => unknown).call(undefined);
+    if (isThenable(result)) follow(engine, { task, tick: plainTick(engine, task) }, result);
   } catch (error) {
     reportError(engine, task, error);
   }
-  record(engine.cells, Cell.Lateness, now - ideal);
-  endCall(engine, slot, sequence, task, now);
+  endCall(engine, slot, task, true);
+}
+
+function plainTick({ current }: Engine, task: Task): RunTick {
+  return new RunTick(task, current.index, current.ideal, current.actual, 'on-time');
 }
 
 function countTick({ table, cells }: Engine, slot: number, isOnTime: boolean): void {
@@ -76,45 +86,58 @@ function countTick({ table, cells }: Engine, slot: number, isOnTime: boolean): v
 }
 
 function invoke(engine: Engine, slot: number, task: Task, tick: RunTick, details: Details | undefined): void {
-  const sequence = engine.table.get(slot, Field.Sequence);
-  const callback = engine.table.callback(slot);
+  const { table, current } = engine;
   const isWrapped = details?.context !== undefined || engine.isTraced;
-  if (engine.arrive) waitToStart(engine, slot, tick, engine.arrive);
-  const { actual, drift, timing } = tick;
+  const callback = isWrapped ? wrap(engine, task, table.callback(slot)) : table.callback(slot);
+  const wasDue = tick.timing !== 'early';
+  current.sequence = table.get(slot, Field.Sequence);
+  current.ideal = tick.ideal;
+  current.actual = tick.actual;
   try {
-    const result = isWrapped ? callWrapped(engine, task, callback, tick) : callback(tick, engine.settings.context);
+    const result = engine.arrive
+      ? callOnArrival(engine, slot, tick, callback)
+      : callback.call(undefined, tick, engine.settings.context);
     if (isThenable(result)) follow(engine, { task, tick }, result);
   } catch (error) {
     fail(engine, task, tick, error);
   }
-  if (timing !== 'early') record(engine.cells, Cell.Lateness, drift);
-  endCall(engine, slot, sequence, task, actual);
+  endCall(engine, slot, task, wasDue);
 }
 
 /** After a sleep all code is cold and takes microseconds, so the spin comes after everything that can be done first. */
-function waitToStart(engine: Engine, slot: number, tick: RunTick, arrive: () => number): void {
-  const { table, cells } = engine;
+function callOnArrival(engine: Engine, slot: number, tick: RunTick, callback: TaskCallback<unknown>): unknown {
+  const { table, cells, current } = engine;
+  const { context } = engine.settings;
   const close = tick.ideal + table.get(slot, Field.After) + ROUNDING_MS;
+  const arrive = engine.arrive!;
   engine.arrive = undefined;
-  if (!RunTick.startAt(tick, arrive(), close)) return;
-  table.fields[slot * Field.Count + Field.OnTime]--;
-  cells[Cell.OnTime]--;
-  countTick(engine, slot, false);
+  if (RunTick.startAt(tick, (current.actual = arrive()), close)) {
+    table.fields[slot * Field.Count + Field.OnTime]--;
+    cells[Cell.OnTime]--;
+    countTick(engine, slot, false);
+  }
+  return callback.call(undefined, tick, context);
 }
 
 /** Moves `engine.now` to the moment that the callback returned. By then the slot may hold another task, or none. */
-function endCall(engine: Engine, slot: number, sequence: number, task: Task, start: number): void {
-  const ms = (engine.now = engine.clock.now()) - start;
-  record(engine.cells, Cell.RunTime, ms);
-  if (engine.table.get(slot, Field.Sequence) === sequence) learnCost(engine.table, slot, ms);
+function endCall(engine: Engine, slot: number, task: Task, wasDue: boolean): void {
+  const { table, cells, current } = engine;
+  const ms = (engine.now = engine.clock.now()) - current.actual;
+  if (wasDue) record(cells, Cell.Lateness, current.actual - current.ideal);
+  record(cells, Cell.RunTime, ms);
+  if (table.get(slot, Field.Sequence) === current.sequence) learnCost(table, slot, ms);
   if (ms > (engine.settings.slowAfterMs ?? SHORTEST_PERIOD_MS)) reportIfSlow(engine, task, ms);
 }
 
-function callWrapped(engine: Engine, task: Task, callback: TaskCallback<unknown>, tick: RunTick): unknown {
-  const { name: scheduler, context } = engine.settings;
-  const run = (): unknown => callback(tick, context);
-  const call = engine.isTraced ? () => engine.host.probes!.run.trace({ scheduler, task, tick, run }) : run;
-  return task.details?.context ? task.details.context.runInAsyncScope(call) : call();
+/** The callback, in its async context and traced. */
+function wrap(engine: Engine, task: Task, callback: TaskCallback<unknown>): TaskCallback<unknown> {
+  return (tick, context) => {
+    const run = (): unknown => callback.call(undefined, tick, context);
+    const call = engine.isTraced
+      ? () => engine.host.probes!.run.trace({ scheduler: engine.settings.name, task, tick, run })
+      : run;
+    return task.details?.context ? task.details.context.runInAsyncScope(call) : call();
+  };
 }
 
 function follow(engine: Engine, run: Run, result: PromiseLike<unknown>): void {

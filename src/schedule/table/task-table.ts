@@ -171,13 +171,16 @@ export class TaskTable {
    * The sum means nothing, but if it were not kept the compiler would drop the reads.
    */
   prefetch(slots: Int32Array, from: number, to: number): void {
-    const { words, index } = this;
+    const { words } = this;
+    const objects = this.#objects;
     let sum = 0;
     for (let i = from; i < to; i++) {
-      const slot = slots[i];
-      sum ^= words[slot * Word.Count] ^ words[slot * Word.Count + Word.Count - 1];
-      sum ^= +(index.open(slot) > 0) ^ +(typeof this.callback(slot) === 'function');
+      const at = slots[i] * Word.Count;
+      sum ^= words[at] ^ words[at + Word.Count - 1];
     }
+    for (let i = from; i < to; i++) sum ^= +(objects[2 * slots[i] + 1] === undefined);
+    for (let i = from; i < to; i++) sum ^= +(typeof objects[2 * slots[i] + 1] === 'function');
+    for (let i = from; i < to; i++) sum ^= +(this.index.open(slots[i]) > 0);
     this.prefetched = sum;
   }
 
