@@ -5,20 +5,26 @@ import { quantile, startMeter } from '../../harness/measure.js';
 
 const WARM_UP_TICKS = 2500;
 const TICKS = 1500;
+const LAP_TICKS = 100;
 
-/** Gives the function to call in each tick, with its ideal time. */
+/**
+ * Gives the function to call in each tick, with its ideal time. It takes the same branches in the warm-up as after it:
+ * at a new one V8 would throw its compiled code away, and the time of the slower code would count as lateness.
+ */
 function recorder(finish) {
   const lateness = new Float64Array(TICKS);
-  let count = -WARM_UP_TICKS;
+  let count = 0;
   let readMeter;
-  return (ideal) => {
-    const ms = performance.now() - ideal;
-    if (count >= 0) lateness[count] = ms;
-    if (++count === 0) readMeter = startMeter();
-    if (count !== TICKS) return;
+  const endLap = () => {
+    if (count === WARM_UP_TICKS) readMeter = startMeter();
+    if (count !== WARM_UP_TICKS + TICKS) return;
     const { cpuPercent: cpu, wallMs } = readMeter();
     if (wallMs > TICKS * 1.1) throw new Error(`${TICKS} ticks took ${wallMs} ms.`);
     finish({ cpu, median: quantile(lateness, 0.5) * 1000, p90: quantile(lateness, 0.9) * 1000 });
+  };
+  return (ideal) => {
+    lateness[count % TICKS] = performance.now() - ideal;
+    if (++count % LAP_TICKS === 0) endLap();
   };
 }
 
