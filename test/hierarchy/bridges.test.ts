@@ -34,9 +34,8 @@ test('a sender is held back while nobody receives, and an orderly stop delivers 
   });
   expect(sent).toBeGreaterThanOrEqual(4);
   expect(sent).toBeLessThanOrEqual(3 * 4);
-  const stopping = child.stop({ timeout: '50s' });
-  expect(await Promise.all(upTo(sent).map(() => channel.receive()))).toEqual(upTo(sent));
-  await stopping;
+  await child.stop({ timeout: '20s' });
+  expect(upTo(sent).map(() => channel.tryReceive())).toEqual(upTo(sent));
   expect([channel.tryReceive(), channel.closed]).toEqual([undefined, false]);
 });
 
@@ -75,6 +74,37 @@ test('a child that closes a channel leaves the messages that had not set out for
   });
   await child.stop({ timeout: '50s' });
   expect(jobs.receiveMany([])).toBeGreaterThanOrEqual(5000 - 256);
+});
+
+test('a stop waits for a receiver when the last messages are more than the channel can hold', async () => {
+  const channel = new Channel({ capacity: Infinity, maxBytes: 2 ** 14, maxMessageBytes: 64 });
+  const child = await bridge({ channel });
+  const sent = await inside(child, async ({ data, sleep }) => {
+    let count = 0;
+    for (let round = 0; round < 30; round++, await sleep(2)) while (data.channel.trySend(count)) count++;
+    return count;
+  });
+  const stopping = child.stop({ timeout: '50s' });
+  await new Promise((resolve) => setTimeout(resolve, 50));
+  expect(await Promise.all(upTo(sent).map(() => channel.receive()))).toEqual(upTo(sent));
+  await stopping;
+});
+
+test('a loop that is still sending does not hold up a stop', async () => {
+  const channel = new Channel({ capacity: 4, senders: 1 });
+  const child = await bridge({ channel });
+  await inside(child, ({ data }) => {
+    void (async () => {
+      for (let count = 0; ; count++) await data.channel.send(count);
+    })();
+  });
+  const receiving = (async () => {
+    for await (const _ of channel) await new Promise((resolve) => setTimeout(resolve, 10));
+  })();
+  await child.stop({ timeout: '20s' });
+  channel.close();
+  await receiving;
+  expect(await child.exited).toEqual({ reason: 'stopped' });
 });
 
 test('a child that only sends takes no message, and hears of a close', async () => {

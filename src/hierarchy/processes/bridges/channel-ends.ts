@@ -47,8 +47,11 @@ export function channelHome(home: Channel, across: Across<Delivery>): BridgeEnd 
         return feeding;
       }
       if ('unreceived' in message) return sendLast(home, message.unreceived);
-      const shutOut = await takeIn(home, message, undefined);
-      if (shutOut.length > 0 && !feeding) await closeTwin();
+      if ('closedWith' in message) return home.close(message.closedWith);
+      let left = await takeIn(home, message.batch, inBackground(enough.signal));
+      // Past the capacity, since the receivers may have stopped before the child.
+      if (left.length > 0) left = await takeIn(home, left.slice(sendLast(home, left)), undefined);
+      if (left.length > 0 && !feeding) await closeTwin();
     },
   };
 }
@@ -61,14 +64,14 @@ export function channelTwin(twin: Channel, across: Across<Message>): BridgeEnd {
   return {
     async run(finishing) {
       limits = inBackground(finishing);
-      await sendHome(twin, outlet, across, finishing);
-      if (!finishing.aborted) await once(finishing, 'abort');
-      await across('enough');
-      for (let batch; (batch = batchFrom(twin, twin.outlet, [])).length > 0;) await across({ unreceived: batch });
+      const stopFeeding = once(finishing, 'abort').then(() => across('enough'));
+      await Promise.all([sendHome(twin, outlet, across, finishing), stopFeeding]);
+      for (const unreceived of lastBatches(twin, twin.outlet)) await across({ unreceived });
       if (shutOut.length > 0) await across({ unreceived: shutOut });
     },
     async accept(message: Delivery) {
-      shutOut = await takeIn(twin, message, limits);
+      if ('closedWith' in message) return twin.close(message.closedWith);
+      shutOut = await takeIn(twin, message.batch, limits);
       return shutOut.length === 0;
     },
   };
@@ -76,9 +79,7 @@ export function channelTwin(twin: Channel, across: Across<Message>): BridgeEnd {
 
 /** Ends at a batch that the twin does not take whole, since all later ones would be shut out too. */
 async function feed(home: Channel, across: Across<Delivery>, enough: AbortSignal): Promise<void> {
-  while (!enough.aborted) {
-    const batch = await nextBatch(home, home.outlet, enough);
-    if (batch.length === 0) break;
+  for (let batch; (batch = await nextBatch(home, home.outlet, enough)).length > 0;) {
     if (!(await across({ batch }))) return;
   }
   if (!enough.aborted) await across({ closedWith: closeReason(home) });
@@ -91,13 +92,25 @@ async function sendHome(
   finishing: AbortSignal,
 ): Promise<void> {
   for (let batch; (batch = await nextBatch(twin, outlet, finishing)).length > 0;) await across({ batch });
+  for (const batch of lastBatches(twin, outlet)) await across({ batch });
   if (twin.closed) await across({ closedWith: closeReason(twin) });
 }
 
-/** Empty at the end of the channel. Once `finishing` has aborted, it takes only what is there. */
+/** Empty at the end of the channel, and once `finishing` has aborted. */
 async function nextBatch(source: Channel, outlet: Outlet<unknown>, finishing: AbortSignal): Promise<unknown[]> {
   const first = finishing.aborted ? undefined : await unlessFinishing(outlet.next(inBackground(finishing)), finishing);
-  return batchFrom(source, outlet, first && !first.done ? [first.value] : []);
+  return first && !first.done ? batchFrom(source, outlet, [first.value]) : [];
+}
+
+/** What is there now, taken in one go, since a loop in the child may go on filling the twin for ever. */
+function lastBatches(twin: Channel, outlet: Outlet<unknown>): unknown[][] {
+  const { capacity, senders } = twin.hub.options;
+  const batches: unknown[][] = [];
+  for (let left = capacity * senders, batch; left > 0; left -= batch.length) {
+    if ((batch = batchFrom(twin, outlet, [])).length === 0) break;
+    batches.push(batch);
+  }
+  return batches;
 }
 
 function batchFrom(source: Channel, outlet: Outlet<unknown>, batch: unknown[]): unknown[] {
@@ -108,12 +121,7 @@ function batchFrom(source: Channel, outlet: Outlet<unknown>, batch: unknown[]): 
 }
 
 /** Gives the part of the batch that a close, or the signal of `limits`, has shut out. */
-async function takeIn(target: Channel, delivery: Delivery, limits: WaitOptions | undefined): Promise<unknown[]> {
-  if ('closedWith' in delivery) {
-    target.close(delivery.closedWith);
-    return [];
-  }
-  const { batch } = delivery;
+async function takeIn(target: Channel, batch: unknown[], limits: WaitOptions | undefined): Promise<unknown[]> {
   let taken = 0;
   try {
     for (; taken < batch.length; taken++) if (!target.trySend(batch[taken])) await target.send(batch[taken], limits);
