@@ -99,7 +99,10 @@ export class CoreScheduler<
     return buildStats(settings.name, settings.minPeriodMs, readBoard(cells.buffer, cells.byteOffset, clock.now()), []);
   }
 
-  /** Resolves when no task is left. `timeout` is on its clock. A wait that is given up cancels nothing. */
+  /**
+   * Resolves when no task is left. `timeout` is on its clock.
+   * All waiters wake together, and one that gives up cancels nothing.
+   */
   drain(options?: WaitOptions): Promise<void> {
     return drain(this.#engine, options);
   }

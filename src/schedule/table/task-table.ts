@@ -168,6 +168,7 @@ export class TaskTable {
 
   /**
    * Reads what the runs of some slots will need, so that their cache misses overlap instead of following each other.
+   * The shorter a loop, the more of its reads are under way at once, so each kind has its own.
    * The sum means nothing, but if it were not kept the compiler would drop the reads.
    */
   prefetch(slots: Int32Array, from: number, to: number): void {
