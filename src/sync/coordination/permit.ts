@@ -1,5 +1,11 @@
+import { bindToThread } from '../../base/thread-bound.js';
+
 /** Some of a semaphore's permits, held by this thread. */
 export class Permit implements Disposable {
+  static {
+    bindToThread(this);
+  }
+
   /** How many permits this stands for. */
   readonly count: number;
   /** A thread ended while it held permits, and this is the first grant since they came back. */

@@ -3,6 +3,7 @@ import { Region } from '../../memory/region.js';
 import { SharedObject, type Handle } from '../../memory/shared-object.js';
 import { MAX_THREADS } from '../../memory/thread-table.js';
 import { timeoutOf, type SyncWaitOptions, type WaitOptions } from '../../memory/waiting/options.js';
+import { DEFAULT_PLACES } from '../locks/own-place.js';
 import { checkSynchronous, runHolding, runHoldingSync } from '../locks/scoped.js';
 import { MAX_PERMITS } from './ledger.js';
 import { isOptions } from './overloads.js';
@@ -10,11 +11,9 @@ import type { Permit } from './permit.js';
 import { Permits, type PermitSettings } from './permits.js';
 
 export interface SemaphoreOptions {
-  /** The most live threads that use it. One more is `ERR_TOO_MANY_THREADS`. By default 128. */
+  /** The most live threads that use it. One more is `ERR_TOO_MANY_THREADS`. By default as for a lock. */
   threads?: number | undefined;
 }
-
-const DEFAULT_THREADS = 128;
 
 /** A fixed number of permits, granted strictly in the order of the calls. Those of a thread that ends come back. */
 export class Semaphore extends SharedObject {
@@ -96,7 +95,7 @@ export class Semaphore extends SharedObject {
 function create(permits: number, options: SemaphoreOptions | undefined): Region<PermitSettings> {
   checkedCount('The permits of a Semaphore', permits, MAX_PERMITS);
   checkOptions('new Semaphore()', options, ['threads']);
-  const { threads = DEFAULT_THREADS } = options ?? {};
+  const { threads = DEFAULT_PLACES } = options ?? {};
   wholeNumber('The threads of a Semaphore', threads, 1, MAX_THREADS);
   return Region.create('Semaphore', Permits.wordsFor(threads), { permits, threads });
 }

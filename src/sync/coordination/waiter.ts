@@ -1,3 +1,4 @@
+import { bindToThread } from '../../base/thread-bound.js';
 import { timeoutOf, type SyncWaitOptions, type WaitOptions } from '../../memory/waiting/options.js';
 import type { Stay } from './stay.js';
 
@@ -6,6 +7,10 @@ import type { Stay } from './stay.js';
  * one wake-up, and is given up when a wait ends, whichever way.
  */
 export class Waiter<Value> implements Disposable {
+  static {
+    bindToThread(this);
+  }
+
   readonly #stay: Stay;
   readonly #read: (slot: number) => Value;
   #value: Value | undefined;

@@ -1,3 +1,4 @@
+import { bindToThread } from '../../base/thread-bound.js';
 import type { MapCore } from './map-core.js';
 import { Field, NIL, type Side } from './nodes.js';
 
@@ -6,6 +7,10 @@ import { Field, NIL, type Side } from './nodes.js';
  * stands in the gap, and moves on from there. Each call is one atomic step.
  */
 export class Cursor<Value> {
+  static {
+    bindToThread(this);
+  }
+
   readonly #core: MapCore<Value>;
   /** Where the key was last seen, which saves a search for as long as it stays there. */
   #node: number;

@@ -1,9 +1,14 @@
+import { bindToThread } from '../../base/thread-bound.js';
 import type { MapCore } from './map-core.js';
 import { checkBatch } from './map-lock.js';
 import { Reservation } from './reservation.js';
 
 /** One key of a `SortedMap`, whether it is there or not. Each call reads and changes it in one atomic step. */
 export class Entry<Value> {
+  static {
+    bindToThread(this);
+  }
+
   /** The key that it stands for. */
   readonly key: number;
   readonly #core: MapCore<Value>;

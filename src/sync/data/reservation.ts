@@ -1,10 +1,15 @@
 import { PolyrhythmError } from '../../base/errors.js';
 import { invalidArgument } from '../../base/options.js';
+import { bindToThread } from '../../base/thread-bound.js';
 import type { MapCore } from './map-core.js';
 import { NIL } from './nodes.js';
 
 /** Room for one key of a `SortedMap`, kept for this thread until it is used or released, or the thread ends. */
 export class Reservation implements Disposable {
+  static {
+    bindToThread(this);
+  }
+
   readonly #core: MapCore<unknown>;
   #node: number;
 

@@ -112,7 +112,7 @@ export class Access<Data, Held> implements Guarded<Data> {
 
   #waitSync(timeoutMs: number): boolean {
     this.assertMayTakeSync(this.#syncCall);
-    return waitSync(this.#protocol.waiter(this.#call, true), timeoutMs);
+    return this.#protocol.spin?.(timeoutMs) ?? waitSync(this.#protocol.waiter(this.#call, true), timeoutMs);
   }
 
   #recoverAndAttempt(): boolean | undefined {

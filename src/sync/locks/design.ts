@@ -1,5 +1,4 @@
 /** How a class of lock is put together from its options, or from the region that `attach` passes instead. */
-import { availableParallelism } from 'node:os';
 import { checkOptions, wholeNumber } from '../../base/options.js';
 import { Region } from '../../memory/region.js';
 import { MAX_THREADS } from '../../memory/thread-table.js';
@@ -7,6 +6,7 @@ import { WaitLine } from '../../memory/waiting/promised.js';
 import type { Side } from './access.js';
 import { dataOutOfReach, openData, storeData, type LockData, type Stored } from './data.js';
 import type { QueuedLockOptions } from './options.js';
+import { DEFAULT_PLACES } from './own-place.js';
 import type { Protocol, Site } from './protocol.js';
 
 export interface Settings<Mode> {
@@ -25,8 +25,6 @@ export interface Design<Options, Mode, Made extends Protocol = Protocol> {
   /** Whether this thread may change the data that it holds. By default it may. */
   mayWrite?(protocol: Made): boolean;
 }
-
-const DEFAULT_PLACES = Math.min(MAX_THREADS, Math.max(128, 2 * availableParallelism()));
 
 /** The arguments for the constructor of `Lock`, which gives the data its type. */
 export function assemble<Options extends QueuedLockOptions<LockData>, Mode, Made extends Protocol>(

@@ -1,4 +1,5 @@
 import { PolyrhythmError } from '../../base/errors.js';
+import { bindToThread } from '../../base/thread-bound.js';
 
 /** What a guard needs of its lock. Each way of taking it gives whether the last owner died. */
 export interface Guarded<Data> {
@@ -20,6 +21,10 @@ const enum Hold {
 
 /** Proof that a lock is held, and the way to its data. It belongs to the thread that took the lock. */
 export class Guard<Data = unknown> implements Disposable {
+  static {
+    bindToThread(this);
+  }
+
   readonly #lock: Guarded<Data>;
   #ownerDied: boolean;
   #hold = Hold.HELD;

@@ -1,5 +1,9 @@
+import { availableParallelism } from 'node:os';
 import { PolyrhythmError } from '../../base/errors.js';
 import type { Places } from '../../memory/places.js';
+import { MAX_THREADS } from '../../memory/thread-table.js';
+
+export const DEFAULT_PLACES: number = Math.min(MAX_THREADS, Math.max(128, 2 * availableParallelism()));
 
 /** This thread's place in a lock, which it keeps until it ends. */
 export function claimPlace(places: Places, lockName: string): number {

@@ -19,6 +19,8 @@ export interface Protocol {
   grab(): boolean | undefined;
   /** Takes the lock if that needs no wait and jumps no queue that must be kept. */
   attempt(): boolean | undefined;
+  /** A spin before a blocking wait, for a lock at which that needs no place in a queue. */
+  spin?(limitMs: number): boolean | undefined;
   /** Clears dead threads out of the way. */
   recover(isDead: IsDead): void;
   /** One wait, for the waiting core to run. */

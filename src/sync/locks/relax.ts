@@ -15,7 +15,8 @@ const NAP_MS = 0.001;
 const PATROL_MS = 4;
 /** The delay before each look. */
 const LOOKS_MS = [0, 0.0002, 0.0005, 0.002, 0.02];
-const BURST_LOOKS_MS = [0.008, 0.008, 0.008, 0.008, 0.008];
+/** A change of hands costs microseconds, so a burst is long. The later looks only keep bad luck from causing a park. */
+const BURST_LOOKS_MS = [0.04, 0.002, 0.002, 0.002, 0.002];
 const BACK_TO_BACK_MS = 0.0006;
 const BURSTS = 64;
 const PAUSES_PER_CLOCK_READ = 6;

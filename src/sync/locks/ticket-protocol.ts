@@ -23,11 +23,15 @@ export class TicketProtocol implements Protocol {
   readonly spinner: Condition<boolean>['spinner'];
   readonly site: Site;
   readonly #words: Int32Array;
+  readonly #sparing: SparingSpinner | undefined;
+  /** With a flag set, the spin fails and the waiter's full attempt follows. */
+  readonly #plainly = { attempt: () => (load(this.#words, Word.STATE) === State.FREE ? this.grab() : undefined) };
 
   constructor(site: Site, isFair: boolean) {
     this.queue = new TicketQueue(site);
     this.isFair = isFair;
-    this.spinner = isFair ? new Spinner() : new SparingSpinner();
+    this.#sparing = isFair ? undefined : new SparingSpinner();
+    this.spinner = this.#sparing ?? new Spinner();
     this.site = site;
     this.#words = site.words;
   }
@@ -48,6 +52,11 @@ export class TicketProtocol implements Protocol {
       if ((ticket !== Ticket.NONE || seen !== State.FREE) && !this.queue.isTurnOf(Ticket.NONE)) this.flagWaiter(false);
       return (seen & State.DIED) !== 0;
     }
+  }
+
+  /** Most waits end here, so this needs no waiter, and gives each thread's compiler little to do. */
+  spin(limitMs: number): boolean | undefined {
+    return this.#sparing?.spin(this.#plainly, limitMs);
   }
 
   flagWaiter(isStarving: boolean): void {

@@ -36,7 +36,8 @@ export class TicketWaiter extends LockWaiter implements Condition<boolean>, Park
     this.#isBlocking = isBlocking;
     this.words = this.#bell.words;
     this.index = this.#bell.index;
-    this.spinner = lock.isHeldHere() ? undefined : lock.spinner;
+    // A blocking wait at a lock that anyone may take has had its spin.
+    this.spinner = lock.isHeldHere() || (isBlocking && !lock.isFair) ? undefined : lock.spinner;
     // Drawn now, so that a promise keeps its turn while it stands behind others of its own thread.
     this.#ticket = lock.isFair ? lock.queue.draw(isBlocking) : Ticket.NONE;
   }

@@ -11,7 +11,7 @@
  *
  * A successor sets NEXT and then reads the status. A leaver sets the status and then reads NEXT. One sees the other.
  */
-import { compareExchange, load, store } from '../../../memory/atomics.js';
+import { compareExchange, load, peek, store } from '../../../memory/atomics.js';
 import { selfId } from '../../../memory/thread-table.js';
 import { Spinner } from '../../../memory/waiting/spinner.js';
 import type { IsDead, Site } from '../protocol.js';
@@ -30,7 +30,7 @@ export class McsQueue {
   }
 
   get isEmpty(): boolean {
-    return load(this.#words, TAIL) === Node.NONE;
+    return peek(this.#words, TAIL) === Node.NONE;
   }
 
   /** Queues a node for this thread. Gives `NONE` while waiters that are slow to wake keep all nodes in use. */
@@ -39,7 +39,7 @@ export class McsQueue {
     const node = this.nodes.claim();
     if (node === Node.NONE) return this.#joinWithoutFreeNode();
     for (let tail: number = Node.NONE; ;) {
-      store(words, node + Field.PREVIOUS, tail);
+      if (peek(words, node + Field.PREVIOUS) !== tail) store(words, node + Field.PREVIOUS, tail);
       const found = compareExchange(words, TAIL, tail, node);
       if (found === tail) return node;
       tail = found;
@@ -49,7 +49,7 @@ export class McsQueue {
   /** Takes out the nodes just ahead that have left, or whose threads are dead. Returns whether this one is then first. */
   moveUp(node: number, isDead?: IsDead): boolean {
     const words = this.#words;
-    let previous = load(words, node + Field.PREVIOUS);
+    let previous = peek(words, node + Field.PREVIOUS);
     while (previous !== Node.NONE) {
       store(words, previous + Field.NEXT, node);
       const status = load(words, previous + Field.STATUS);
@@ -68,7 +68,7 @@ export class McsQueue {
   leave(node: number): void {
     const words = this.#words;
     // The tail first: once the node is LEFT it may be taken out, reused, and the tail again.
-    if (compareExchange(words, TAIL, node, load(words, node + Field.PREVIOUS)) === node) {
+    if (compareExchange(words, TAIL, node, peek(words, node + Field.PREVIOUS)) === node) {
       store(words, node + Field.STATUS, Status.FREE);
       return;
     }

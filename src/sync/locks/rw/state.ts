@@ -10,8 +10,9 @@
  *
  * A reader sets its word and then looks at the gate. A writer shuts the gate and then looks at the words. So one always
  * sees the other. WRITING is 1 from a writer's entry to its release: whoever else finds it so follows a dead writer.
+ * Only those inside the lock touch it, and only the gate's holder changes SHARING, which saves some atomic steps.
  */
-import { compareExchange, exchange, load, store } from '../../../memory/atomics.js';
+import { compareExchange, load, store } from '../../../memory/atomics.js';
 import { Line, roundUp } from '../../../memory/layout.js';
 import { selfId, ThreadId } from '../../../memory/thread-table.js';
 import { Bell } from '../../../memory/waiting/bell.js';
@@ -51,7 +52,7 @@ export class RwState {
   }
 
   get writerDied(): boolean {
-    return load(this.#words, Own.WRITING) !== 0;
+    return this.#words[Own.WRITING] !== 0;
   }
 
   admitsReader(ticket: number): boolean {
@@ -80,7 +81,7 @@ export class RwState {
   }
 
   stopSharing(): void {
-    store(this.#words, Own.SHARING, 0);
+    if (this.#words[Own.SHARING] !== 0) store(this.#words, Own.SHARING, 0);
   }
 
   /** Succeeds once no reader is inside. */
@@ -89,11 +90,13 @@ export class RwState {
       if (load(this.#words, this.#readerAt(place)) !== ThreadId.NOBODY) return undefined;
     }
     this.role = 'writer';
-    return exchange(this.#words, Own.WRITING, 1) !== 0;
+    const writerDied = this.#words[Own.WRITING] !== 0;
+    this.#words[Own.WRITING] = 1;
+    return writerDied;
   }
 
   stopWriting(): void {
-    store(this.#words, Own.WRITING, 0);
+    this.#words[Own.WRITING] = 0;
   }
 
   releaseGate(): void {
