@@ -19,21 +19,25 @@ function section() {
   counter[0] = seen + 1;
 }
 
-/** A wait is taken as the time from one release to the next, so it includes any spell without a core. */
-function runWhile(current) {
-  let [turns, longestMs, last] = [0, 0, performance.now()];
-  for (; Atomics.load(phase, 0) === current; turns++) {
+/**
+ * One loop serves both phases: leaving it would throw away the code that the warm-up has had compiled. A wait is taken
+ * as the time from one release to the next, so it includes any spell without a core.
+ */
+function run() {
+  const turnsIn = new Float64Array(Phase.END);
+  const longestMsIn = new Float64Array(Phase.END);
+  let last = performance.now();
+  for (let current; (current = Atomics.load(phase, 0)) !== Phase.END; turnsIn[current]++) {
     underLock(section);
     work(outside);
     if (!timesWaits) continue;
     const time = performance.now();
-    longestMs = Math.max(longestMs, time - last);
+    longestMsIn[current] = Math.max(longestMsIn[current], time - last);
     last = time;
   }
-  return { turns, longestMs };
+  return { turns: turnsIn[Phase.MEASURE], warmUpTurns: turnsIn[Phase.WARM_UP], longestMs: longestMsIn[Phase.MEASURE] };
 }
 
 parentPort.postMessage('ready');
 Atomics.wait(phase, 0, Phase.WAIT);
-const warmUp = runWhile(Phase.WARM_UP);
-parentPort.postMessage({ ...runWhile(Phase.MEASURE), warmUpTurns: warmUp.turns });
+parentPort.postMessage(run());
