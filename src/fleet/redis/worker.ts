@@ -9,6 +9,8 @@ import type { Peers } from './peers.js';
 const LONGEST_BLOCK_S = 1;
 const RETRY_MS = 250;
 const SHUFFLE_MS = 3;
+/** Having found no job, it does not ask again for this long. Ticks that close together then share the asking. */
+const GATHER_MS = 5;
 
 /** `fetches` are its requests for a job that have not been answered. */
 export type FleetWorker = Worker & { readonly fetches: ReadonlySet<Promise<unknown>> };
@@ -24,6 +26,7 @@ export function startWorker(
     /** By id, the copy of each job in hand that was taken last. */
     readonly #newest = new Map<string, Job>();
     #shuffledAt = 0;
+    #emptyAt = -Infinity;
 
     override get maximumBlockTimeout(): number {
       return LONGEST_BLOCK_S;
@@ -52,11 +55,14 @@ export function startWorker(
     }
 
     async #fetch(token: string, worker?: string): Promise<Job> {
+      const restMs = this.#emptyAt + GATHER_MS - performance.now();
+      if (restMs > 0) await sleep(restMs);
       // A wait that began before a pause would still take a job, and a node that is leaving would leave with it.
       if (this.isPaused()) return undefined as never;
       try {
         const job = await super.moveToActive(token, worker);
-        if (job?.attemptsStarted > 1) await this.#shuffle();
+        if (!job) this.#emptyAt = performance.now();
+        else if (job.attemptsStarted > 1) await this.#shuffle();
         return job;
       } catch (error) {
         // BullMQ asks again at once, and a Redis that is out of memory says no at once.
