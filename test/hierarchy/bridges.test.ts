@@ -39,7 +39,7 @@ test('a sender is held back while nobody receives, and an orderly stop delivers 
   expect([channel.tryReceive(), channel.closed]).toEqual([undefined, false]);
 });
 
-test.each([undefined])('a child that stops gives back what was fetched ahead for it (type %s)', async (type) => {
+test.each([undefined, 'f64'])('a child that stops gives back what was fetched ahead for it (type %s)', async (type) => {
   const jobs = new Channel({ type, capacity: 250 });
   const child = await bridge({ jobs });
   const first = inside(child, ({ data }) => data.jobs.receive());

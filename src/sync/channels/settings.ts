@@ -82,9 +82,12 @@ export function withPlacesForBridge(options: Settled<ChannelOptions>): ChannelOp
   return { ...options, senders, receivers, maxBytes };
 }
 
-/** A lane's rings double, so all of them together take less than twice the largest. */
+/**
+ * A lane's rings double, so all of them together take less than twice the largest. That one holds twice the capacity,
+ * which a bridge may have to give back.
+ */
 export function largestRingBytes({ type, capacity, maxBytes, maxMessageBytes }: Settled<ChannelOptions>): number {
-  return Math.min(powerBelow(maxBytes), laneBytesFor(capacity + 2, fixedBytesOf(type) ?? maxMessageBytes)) / 2;
+  return Math.min(powerBelow(maxBytes), laneBytesFor(2 * capacity + 2, fixedBytesOf(type) ?? maxMessageBytes)) / 2;
 }
 
 export function powerAbove(count: number): number {
