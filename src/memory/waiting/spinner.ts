@@ -1,9 +1,11 @@
-import { now, pause, spinningCanPay } from '../atomics.js';
+import { load, now, pause, spinningCanPay } from '../atomics.js';
 
 const enum Spin {
   /** A little longer than it takes to wake a parked peer, or two threads that have both parked would stay so. */
   LONGEST_US = 50,
   ROUNDS_PER_CLOCK_READ = 64,
+  /** About a microsecond. */
+  WATCHED_ROUNDS = 128,
   LOSING = 7,
   MOST_SKIPPED = 255,
 }
@@ -22,6 +24,20 @@ export class Spinner {
   /** `probeUs` bounds the rare spins after several in vain. A peer that parks on its event loop needs longer to wake. */
   constructor(probeUs: number = Spin.LONGEST_US) {
     this.#probeUs = probeUs;
+  }
+
+  /**
+   * The tightest spin there is, for a waiter that knows the one word which its peer will write. It is brief and blind to
+   * all else, so `spin` and a park still follow. Returns whether the word has left `value`.
+   */
+  watch(words: Int32Array, index: number, value: number): boolean {
+    if (!spinningCanPay || this.#skipsLeft > 0) return false;
+    for (let round = 0; round < Spin.WATCHED_ROUNDS; round++) {
+      if (load(words, index) === value) continue;
+      this.#penalty >>= 1;
+      return true;
+    }
+    return false;
   }
 
   spin<Result>(condition: { attempt(): Result | undefined }, limitMs: number): Result | undefined {

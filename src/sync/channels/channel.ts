@@ -75,6 +75,7 @@ export class Channel<Value = unknown> extends SharedObject {
 
   /** Blocks the thread until there is room. A send that times out has sent nothing. */
   sendSync(value: Value, options?: SyncWaitOptions): void {
+    if (options === undefined && typeof value === 'number' && this.#inlet?.trySendNumber(value)) return;
     const timeoutMs = timeoutOf('sendSync()', options);
     this.inlet.sendSync(value, timeoutMs);
   }
@@ -104,6 +105,8 @@ export class Channel<Value = unknown> extends SharedObject {
 
   /** Blocks the thread until there is a message. A receive that times out has taken nothing. */
   receiveSync(options?: SyncWaitOptions): Value {
+    const number = options === undefined ? this.#outlet?.takeNumber(this.#outlet) : undefined;
+    if (number !== undefined) return number;
     const timeoutMs = timeoutOf('receiveSync()', options);
     return this.outlet.receiveSync(timeoutMs);
   }

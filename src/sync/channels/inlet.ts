@@ -22,6 +22,17 @@ export class Inlet {
   }
 
   trySend(value: unknown): boolean {
+    return (typeof value === 'number' && this.trySendNumber(value)) || this.#trySendAny(value);
+  }
+
+  /** The short way for a channel of numbers. False when only the other ways can tell. */
+  trySendNumber(value: number): boolean {
+    if (!this.#line.isEmpty || !this.#sender.sendNumber(value)) return false;
+    this.#hub.messageBell.ring();
+    return true;
+  }
+
+  #trySendAny(value: unknown): boolean {
     if (!this.#isMyTurn() || !this.#sender.send(value)) return false;
     this.#hub.messageBell.ring();
     return true;
@@ -44,7 +55,7 @@ export class Inlet {
   }
 
   sendSync(value: unknown, timeoutMs: number): void {
-    if (!this.trySend(value)) this.#blockToSend(this.#hub.payload.stageWithCargo(value), timeoutMs);
+    if (!this.#trySendAny(value)) this.#blockToSend(this.#hub.payload.stageWithCargo(value), timeoutMs);
   }
 
   #blockToSend(staged: Staged, timeoutMs: number): void {

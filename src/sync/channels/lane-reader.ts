@@ -1,12 +1,17 @@
 import { compareExchange, load, peek } from '../../memory/atomics.js';
 import type { Hub } from './hub.js';
 import type { Payload } from './payload.js';
-import { Head, Header, recordBytes, Ring, State } from './ring.js';
+import { Head, Header, NumberRecord, recordBytes, Ring, State } from './ring.js';
 
 /** An array or a typed array that `receiveMany` fills. */
 export interface Batch<Value> {
   readonly length: number;
   [index: number]: Value;
+}
+
+export interface Watcher {
+  /** Whether the STATE at this index stops being EMPTY within a moment. */
+  watch(words: Int32Array, index: number): boolean;
 }
 
 /** One receiver's view of one sender's rings. */
@@ -42,6 +47,25 @@ export class LaneReader {
     }
     this.#head = after;
     return payload.finish(copied);
+  }
+
+  /**
+   * As `take`, but small enough for V8 to inline. `undefined` when only `take` can tell. The watcher spins on the very
+   * cache line that brings the number.
+   */
+  takeNumber(watcher: Watcher | undefined): number | undefined {
+    const head = this.#head;
+    const { words, memory, start, mask, headIndex } = this.#ring!;
+    const at = start + (head & mask);
+    const index = (at >> 2) + Header.STATE;
+    if (peek(words, index) === State.EMPTY && !watcher?.watch(words, index)) return undefined;
+    const length = peek(words, index) - 1;
+    if (length < 0 || (head & Head.SEALED) !== 0) return undefined;
+    const value = length === 8 ? memory.view.getFloat64(at + Header.BYTES, true) : words[(at + Header.BYTES) >> 2];
+    const after = (head + NumberRecord.BYTES) | 0;
+    if (compareExchange(words, headIndex, head, after) !== head) return undefined;
+    this.#head = after;
+    return value;
   }
 
   #takeWithCare(): unknown {

@@ -4,15 +4,16 @@ import type { WaitOptions } from '../../memory/waiting/options.js';
 import { WaitLine } from '../../memory/waiting/promised.js';
 import { Spinner } from '../../memory/waiting/spinner.js';
 import { takePlace, type Hub } from './hub.js';
-import type { Batch } from './lane-reader.js';
+import type { Batch, Watcher } from './lane-reader.js';
 import { Receiver } from './receiver.js';
+import { State } from './ring.js';
 
 /** This many messages in a row are a stream, which is fastest when the receiver trails. Fewer are a conversation. */
 const STREAM_RUN = 3;
 
 /** Every way to receive, on one thread. A receive never overtakes one that was called earlier and still waits. */
-export class Outlet<Value> {
-  readonly hub: Hub;
+export class Outlet<Value> implements Watcher {
+  declare readonly hub: Hub;
   /** When `select` last took a message here, as a count. */
   selectedAt = 0;
   readonly #receiver: Receiver;
@@ -31,12 +32,12 @@ export class Outlet<Value> {
     this.#receiver = new Receiver(hub, skippedLane);
     const wait = { call: 'receive()', awaited: 'a message', spots: [hub.messageBell], spinner: this.#spinner };
     this.#message = { ...wait, attempt: () => this.#orClosed(this.#take()) };
-    this.#messageInTurn = { ...wait, attempt: () => this.#orClosed(this.tryReceive()) };
+    this.#messageInTurn = { ...wait, attempt: () => this.#orClosed(this.#takeInTurn()) };
     this.#step = { ...wait, attempt: () => this.#nextStep() };
   }
 
   tryReceive(): Value | undefined {
-    return this.#isMyTurn() ? this.#take() : undefined;
+    return this.takeNumber(undefined) ?? this.#takeInTurn();
   }
 
   receive(options: WaitOptions | undefined): Promise<Value> {
@@ -44,8 +45,25 @@ export class Outlet<Value> {
   }
 
   receiveSync(timeoutMs: number): Value {
-    const value = this.tryReceive();
+    const value = this.#takeInTurn();
     return value !== undefined ? value : waitSync(this.#messageInTurn, timeoutMs);
+  }
+
+  /** The short way for a channel of numbers. `undefined` when only the other ways can tell. */
+  takeNumber(watcher: Watcher | undefined): Value | undefined {
+    const { hub } = this;
+    if (hub.payload.numberBytes === 0 || !this.#line.isEmpty) return undefined;
+    const value = this.#receiver.takeNumber(watcher);
+    if (value === undefined) return undefined;
+    this.#run = (this.#run + 1) | 0;
+    hub.roomBell.ring();
+    return value as Value;
+  }
+
+  watch(words: Int32Array, index: number): boolean {
+    if (this.#run >= STREAM_RUN || !this.#spinner.watch(words, index, State.EMPTY)) return false;
+    this.#run = 0;
+    return true;
   }
 
   receiveMany(into: Batch<unknown>, most: number): number {
@@ -72,6 +90,10 @@ export class Outlet<Value> {
 
   #isMyTurn(): boolean {
     return this.#line.isEmpty || this.#line.advance();
+  }
+
+  #takeInTurn(): Value | undefined {
+    return this.#isMyTurn() ? this.#take() : undefined;
   }
 
   #take(): Value | undefined {

@@ -42,6 +42,8 @@ export class Payload {
   readonly maxBytes: number;
   /** Whether `copyOut` gives the value itself, and no message has a cargo. */
   readonly isTyped: boolean;
+  /** The size of each message if it is one number, and otherwise 0. */
+  declare readonly numberBytes: number;
   readonly #clerk = new CargoClerk();
   readonly #leastBytes: number = 0;
   readonly #kind: Kind = Kind.Value;
@@ -59,6 +61,7 @@ export class Payload {
     this.isTyped = type !== undefined;
     this.#leastBytes = fixedBytesOf(type) ?? 0;
     this.#kind = type === undefined ? Kind.Value : typeof type === 'object' ? Kind.Struct : KINDS[type];
+    this.numberBytes = typeof type === 'string' ? this.#leastBytes : 0;
     this.#struct = typeof type === 'object' ? structCodec(type) : undefined;
     this.#what = what;
     this.allowBuffers(false);

@@ -1,9 +1,11 @@
 /** One thread's receiving end. A step is repeated only because another receiver has taken a message. */
 import type { Hub } from './hub.js';
-import { LaneReader, type Batch } from './lane-reader.js';
+import { LaneReader, type Batch, type Watcher } from './lane-reader.js';
 
 const enum Turn {
   MESSAGES = 32,
+  /** Where there is a place for just one sender. */
+  UNRIVALLED = 2 ** 30 - 1,
 }
 
 export class Receiver {
@@ -32,6 +34,13 @@ export class Receiver {
       if (this.#isOnlyLane()) return undefined;
     }
     return this.#takeInTurn();
+  }
+
+  /** The short way for a channel of numbers. With several lanes, there is no one place to watch. */
+  takeNumber(watcher: Watcher | undefined): number | undefined {
+    if (this.#turnLeft <= 0) return undefined;
+    this.#turnLeft--;
+    return this.#current!.takeNumber(this.#lanes.length === 1 ? watcher : undefined);
   }
 
   #isOnlyLane(): boolean {
@@ -89,7 +98,7 @@ export class Receiver {
     if (value === undefined) return undefined;
     this.#turn = lane + 1;
     this.#current = this.#lanes[lane];
-    this.#turnLeft = Turn.MESSAGES - 1;
+    this.#turnLeft = this.#hub.senders.count === 1 ? Turn.UNRIVALLED : Turn.MESSAGES - 1;
     return value;
   }
 

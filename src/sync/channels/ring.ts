@@ -44,6 +44,11 @@ const enum Word {
   NEXT,
 }
 
+/** A number of either type makes a record of this size, so a ring of numbers has no WRAP and no padding at its end. */
+export const enum NumberRecord {
+  BYTES = 16,
+}
+
 export const SMALLEST_RING_BYTES = 4096;
 /** Counters start just short of their wrap, so that every channel crosses it at once, not after hours. */
 export const FIRST_SERIAL = 2 ** 31 - 100;

@@ -11,7 +11,7 @@ import type { Cargo } from '../buffers/cargo.js';
 import { outOfMemory } from './arena.js';
 import { takePlace, type Hub } from './hub.js';
 import type { Payload, Staged } from './payload.js';
-import { FIRST_SERIAL, Head, Header, recordBytes, Ring, SMALLEST_RING_BYTES, State } from './ring.js';
+import { FIRST_SERIAL, Head, Header, NumberRecord, recordBytes, Ring, SMALLEST_RING_BYTES, State } from './ring.js';
 import { largestRingBytes, MOST_CAPACITY, powerAbove } from './settings.js';
 
 export class Sender {
@@ -58,6 +58,26 @@ export class Sender {
     this.#messagesLeft--;
     store(words, (at >> 2) + Header.STATE, length + 1);
     if (this.#hub.peekClosed()) this.#settleLateSend(tail);
+    return true;
+  }
+
+  /** As `send`, but small enough for V8 to inline, so the number is never boxed. False when only `send` can tell. */
+  sendNumber(value: number): boolean {
+    const hub = this.#hub;
+    const tail = this.#tail;
+    if (this.#messagesLeft <= 0 || ((this.#roomEnd - tail) | 0) < Header.BYTES || hub.peekClosed()) return false;
+    const { words, memory, start, mask } = this.#ring;
+    const { numberBytes } = hub.payload;
+    const at = start + (tail & mask);
+    if (numberBytes === 8) memory.view.setFloat64(at + Header.BYTES, value, true);
+    else if (numberBytes === 4 && (value | 0) === value) words[(at + Header.BYTES) >> 2] = value;
+    else return false;
+    const next = (start + ((this.#tail = (tail + NumberRecord.BYTES) | 0) & mask)) >> 2;
+    words[next + Header.STATE] = State.EMPTY;
+    words[next + Header.SERIAL] = this.#serial = (this.#serial + 1) | 0;
+    this.#messagesLeft--;
+    store(words, (at >> 2) + Header.STATE, numberBytes + 1);
+    if (hub.peekClosed()) this.#settleLateSend(tail);
     return true;
   }
 

@@ -264,3 +264,44 @@ describe('options', () => {
     expect(attach(structuredClone(channel.handle), Channel)).toBe(channel);
   });
 });
+
+describe.each(['f64', 'i32'])('a channel of type %s that is in steady use', (type) => {
+  function warm(options) {
+    const channel = new Channel({ type, ...options });
+    for (const value of [1, 0, -1]) channel.sendSync(value);
+    expect([channel.receiveSync(), channel.receiveSync(), channel.tryReceive()]).toEqual([1, 0, -1]);
+    return channel;
+  }
+
+  test('keeps its capacity and its order while its ring wraps and grows', () => {
+    const channel = warm({ capacity: 700, senders: 1 });
+    for (let round = 0; round < 5; round++) {
+      const sent = [];
+      while (channel.trySend(round - sent.length)) sent.push(round - sent.length);
+      expect(sent).toHaveLength(700);
+      expect(sent.map(() => channel.receiveSync())).toEqual(sent);
+    }
+  });
+
+  test('still refuses a bad value, and a send after close()', () => {
+    const channel = warm();
+    expect(() => channel.sendSync(type === 'i32' ? 0.5 : '1')).toThrow(errorWith('ERR_INVALID_MESSAGE'));
+    channel.close();
+    expect(() => channel.sendSync(1)).toThrow(errorWith('ERR_CLOSED'));
+    expect(() => channel.receiveSync()).toThrow(errorWith('ERR_CLOSED'));
+  });
+
+  test('lets nothing overtake a receive that waits, and wakes a send that waits', async () => {
+    const channel = warm({ capacity: 3 });
+    const first = channel.receive();
+    channel.sendMany([1, 2, 3]);
+    expect([channel.receiveSync(), await first]).toEqual([2, 1]);
+    channel.sendMany([4, 5]);
+    const sending = channel.send(6);
+    expect(channel.receiveSync()).toBe(3);
+    expect(channel.hub.roomBell.isMarked).toBe(false);
+    expect(channel.trySend(7)).toBe(false);
+    await sending;
+    expect([channel.receiveSync(), channel.receiveSync(), channel.receiveSync()]).toEqual([4, 5, 6]);
+  });
+});

@@ -11,6 +11,8 @@ describe('under every schedule', () => {
     ['the same holds while the ring wraps and grows', 'pipe', { capacity: 2, count: 3, length: 600 }, 2, 0],
     ["each of two senders' messages keep their order", 'twoSenders', blocking, 1, 0],
     ['each message reaches one of two receivers, whole', 'twoReceivers', blocking, 1, 0],
+    ['each number reaches one of two receivers', 'numbers', {}, 1, 0],
+    ['a number that races with close() is refused or arrives', 'numbers', { closes: true }, 2, 0],
     ['batches arrive once, whoever dies', 'batches', undefined, 1, 1],
     ['a death at any step corrupts nothing, and leaves the place usable', 'takeover', undefined, 1, 1],
     ["a sender's death does not block a blocked receiver", 'survivor', blocking, 1, 1],
@@ -40,7 +42,11 @@ describe('the checker finds the planted bug', () => {
   });
 
   test('of a claim that is not checked', async () => {
-    const plant = bug('channels/lane-reader', 'head, after) !== head', 'head, after) === 1');
+    const plant = bug(
+      'channels/lane-reader',
+      'ring.headIndex, head, after) !== head',
+      'ring.headIndex, head, after) === 1',
+    );
     await refute(
       SCENARIOS,
       'twoReceivers',
@@ -52,6 +58,13 @@ describe('the checker finds the planted bug', () => {
   test('of a send that does not look for a close after it has published', async () => {
     const plant = bug('channels/sender', 'if (this.#hub.peekClosed()) this.#settleLateSend(tail);', '');
     await refute(SCENARIOS, 'closing', { given: { length: 1 }, plant }, /lost: a/);
+  });
+
+  test('of the same two on the short way for numbers', async () => {
+    const unchecked = bug('channels/lane-reader', '!== head) return undefined', '=== 1) return undefined');
+    await refute(SCENARIOS, 'numbers', { given: {}, plant: unchecked, preemptions: 1 }, /duplicated/);
+    const unsettled = bug('channels/sender', 'if (hub.peekClosed()) this.#settleLateSend(tail);', '');
+    await refute(SCENARIOS, 'numbers', { given: { closes: true }, plant: unsettled }, /lost: a/);
   });
 
   test("of a sender that starts at the head of a dead one's ring", async () => {

@@ -84,6 +84,37 @@ export function twoReceivers(how) {
   };
 }
 
+/** Numbers have a short way at each end, which a thread takes from its second message on. */
+export function numbers({ closes = false }) {
+  const receiver = ({ channel }) => {
+    for (let left = 2, value; left > 0; left--) if ((value = channel.tryReceive())) note(`got a${value}`);
+  };
+  function sender({ channel }) {
+    for (const value of [1, 2, 3]) {
+      note(`starts a${value}`);
+      try {
+        if (channel.trySend(value)) note(`sent a${value}`);
+      } catch (error) {
+        if (error.code !== 'ERR_CLOSED') throw error;
+        note(`refused a${value}`);
+      }
+    }
+  }
+  function closer({ channel }) {
+    receiver({ channel });
+    channel.close();
+    channel.outlet.isFinished();
+  }
+  return {
+    setup: () => ({ channel: new Channel({ type: 'i32', senders: 1 }) }),
+    threads: closes ? { sender, closer } : { sender, receiver1: receiver, receiver2: receiver },
+    after({ channel }, outcome) {
+      const tryReceive = (value = channel.tryReceive()) => value && message(`a${value}`);
+      judge({ channel: { tryReceive } }, outcome);
+    },
+  };
+}
+
 export const batches = {
   setup: () => ({ channel: new Channel({ type: 'string', senders: 1 }) }),
   threads: {
