@@ -21,7 +21,7 @@ const enum Table {
 export const PEER_TABLE_BYTES = Table.Cells * Float64Array.BYTES_PER_ELEMENT;
 
 /** The share of a batch that must be open for it to join an earlier wake-up. Less means more wake-ups at fewer times. */
-const SHARE_OPEN = 0.55;
+const SHARE_OPEN = 0.6;
 /** The batch after this one may cost a little more, and its wake-up must still be allowed at the forecast. */
 const FORECAST_MARGIN_MS = 0.1;
 const COARSEST_GRID_MS = 2 ** 16;
