@@ -4,8 +4,8 @@ const enum Spin {
   /** A little longer than it takes to wake a parked peer, or two threads that have both parked would stay so. */
   LONGEST_US = 50,
   ROUNDS_PER_CLOCK_READ = 64,
-  /** About a microsecond. */
-  WATCHED_ROUNDS = 128,
+  /** Two or three microseconds: several round trips, even between cores that share no cache. */
+  WATCHED_ROUNDS = 512,
   LOSING = 7,
   MOST_SKIPPED = 255,
 }

@@ -65,6 +65,7 @@ export class Sender {
   sendNumber(value: number): boolean {
     const hub = this.#hub;
     const tail = this.#tail;
+    if (((this.#roomEnd - tail) | 0) < Header.BYTES) this.#lookAgain();
     if (this.#messagesLeft <= 0 || ((this.#roomEnd - tail) | 0) < Header.BYTES || hub.peekClosed()) return false;
     const { words, memory, start, mask } = this.#ring;
     const { numberBytes } = hub.payload;
