@@ -37,6 +37,7 @@ const DEFAULT_LANE_BYTES = 2 ** 27;
 const DEFAULT_MESSAGE_BYTES = 2 ** 16;
 const DEFAULT_CAPACITY = 1024;
 export const MOST_CAPACITY = 2 ** 30;
+/** A ceiling, not a number of threads to start. So it is not cut to a container's CPU limit, as a pool's size is. */
 const DEFAULT_THREADS = Math.min(Math.max(2 * availableParallelism(), 16), MAX_THREADS);
 
 export function settleChannel(options: ChannelOptions = {}): Settled<ChannelOptions> {
