@@ -35,9 +35,9 @@ export function kindOf(object: object): Kind {
   let kind = kindsByPrototype.get(prototype);
   if (kind === undefined) {
     kind = examine(object, prototype);
-    // A proxy of a Map has a Map's prototype, and must not speak for real ones.
+    // A proxy of a Map has a Map's prototype but not its state, so neither may speak for the other.
     if (kind !== Kind.Opaque) kindsByPrototype.set(prototype, kind);
-  }
+  } else if (kind >= Kind.Map && kind <= Kind.ArrayBuffer && types.isProxy(object)) return Kind.Opaque;
   return kind;
 }
 

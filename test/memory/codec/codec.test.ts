@@ -166,6 +166,13 @@ describe('the codec refuses', () => {
     expect(() => roundTrip(value)).toThrow(errorWith('ERR_INVALID_MESSAGE', words));
   });
 
+  it.each([new Map(), new Set(), new Date(0), /a/, Object(1), new ArrayBuffer(1)])('a proxy of %s', (real) => {
+    expectAsCloned(real);
+    expect(() => roundTrip(new Proxy(real, {}))).toThrow(
+      errorWith('ERR_INVALID_MESSAGE', 'state is not in its fields'),
+    );
+  });
+
   it('nothing that is within the depth limit', () => expectAsCloned(nested(500)));
 
   it('a field of a compiled shape by its name', () => {
