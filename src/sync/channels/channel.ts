@@ -21,6 +21,8 @@ const NUMERIC_TYPES: readonly unknown[] = ['f64', 'i32', undefined];
 export class Channel<Value = unknown> extends SharedObject {
   readonly #region: Region<ChannelSettings>;
   readonly #hub: Hub;
+  /** Asked first, so that V8 does not spend its budget for inlining on a way that other channels never take. */
+  readonly #isOfNumbers: boolean;
   #inlet: Inlet | undefined;
   #outlet: Outlet<Value> | undefined;
 
@@ -28,6 +30,7 @@ export class Channel<Value = unknown> extends SharedObject {
     super();
     this.#region = Region.revived<ChannelSettings>(options) ?? Hub.createRegion(settleChannel(options));
     this.#hub = new Hub(this.#region, this);
+    this.#isOfNumbers = this.#hub.payload.numberBytes > 0;
   }
 
   /** Send this to a plain `Worker`, and call `attach` there. */
@@ -105,7 +108,7 @@ export class Channel<Value = unknown> extends SharedObject {
 
   /** Blocks the thread until there is a message. A receive that times out has taken nothing. */
   receiveSync(options?: SyncWaitOptions): Value {
-    const number = options === undefined ? this.#outlet?.takeNumber(this.#outlet) : undefined;
+    const number = this.#isOfNumbers && options === undefined ? this.#outlet?.takeNumber(this.#outlet) : undefined;
     if (number !== undefined) return number;
     const timeoutMs = timeoutOf('receiveSync()', options);
     return this.outlet.receiveSync(timeoutMs);
