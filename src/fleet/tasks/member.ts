@@ -99,7 +99,8 @@ export class Member implements FleetTask {
   call(tick: FleetRunTick): unknown {
     const { name: scheduler, context, cells } = this.#home;
     const { callback } = this.definition;
-    const run = (): unknown => callback(tick, context);
+    // Through `call`, so that V8 compiles it apart.
+    const run = (): unknown => callback.call(undefined, tick, context);
     const call = probes.run.hasSubscribers ? () => probes.run.trace({ scheduler, task: this, tick, run }) : run;
     this.#counts[tick.timing === 'late' ? 'late' : 'onTime']++;
     cells[tick.timing === 'late' ? Cell.Late : Cell.OnTime]++;

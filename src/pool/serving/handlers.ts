@@ -20,7 +20,7 @@ export async function preload([url, name]: Address): Promise<void> {
 export async function findHandler([url, name, carrierUrl]: Address): Promise<Handler> {
   const exported = await exportOf(url, name);
   if (typeof exported !== 'function') throw noSuchExport(url, name, await exportsOf(url));
-  // V8's middle tier inlines no bound function. Inlined into our short callers, a job's hot loop would stay in that tier.
+  // Bound, so that V8 compiles it apart.
   const handler: Handler = exported.bind(undefined);
   if (carrierUrl === undefined) return handler;
   const enter = (await exportOf(carrierUrl, 'default')) as EnterContext;

@@ -1,9 +1,4 @@
-/**
- * One run of a callback, from its start to the end of its promise.
- *
- * A callback is always called through `call`, which V8 does not see through. From Node 22 it would otherwise inline a
- * scheduler's only callback here, where a long loop in it cannot be compiled any further and runs many times slower.
- */
+/** One run of a callback, from its start to the end of its promise. It goes through `call`, so that V8 compiles it apart. */
 import { PolyrhythmError, show } from '../../base/errors.js';
 import { isThenable } from '../../base/thenable.js';
 import type { Alarm } from '../../time/alarms.js';

@@ -96,7 +96,8 @@ export class JobRun extends Abortable implements Frame, Runnable {
   #call(callback: JobCallback<unknown>): void {
     let value;
     try {
-      value = callback(new Context(this));
+      // Through `call`, so that V8 compiles it apart.
+      value = callback.call(undefined, new Context(this));
       if (isThenable(value)) {
         return void Promise.resolve(value).then(
           (result) => this.#finish('done', result),

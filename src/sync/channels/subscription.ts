@@ -53,12 +53,14 @@ export function subscribe<Value>(
 
   const line = new WaitLine();
   const limits = new Limits(Infinity, ending.signal, !keepAlive);
+  // Bound, so that V8 compiles it apart.
+  const notify = listener.bind(undefined);
   const deliver = AsyncResource.bind((value: Value) => {
     if (ending.signal.aborted) return;
     // First, so that a listener that throws stays subscribed.
     listen();
-    if (owner) owner.run(() => listener(value));
-    else listener(value);
+    if (owner) owner.run(() => notify(value));
+    else notify(value);
   });
   // Outside the promise, so that a listener's error is an uncaught exception, as from any event.
   const listen = (): void => void line.wait(change, limits).then((value) => process.nextTick(deliver, value), end);

@@ -28,7 +28,8 @@ export function checkSynchronous(call: string, run: unknown, instead?: string): 
 
 export function runHoldingSync<Held extends Disposable, Result>(run: (guard: Held) => Result, guard: Held): Result {
   try {
-    return run(guard);
+    // Through `call`, so that V8 compiles it apart.
+    return run.call(undefined, guard);
   } finally {
     guard[Symbol.dispose]();
   }

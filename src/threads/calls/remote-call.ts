@@ -93,7 +93,7 @@ export function invoke(functions: object, owner: string, name: string, argument:
   const table = functions as Record<string, unknown>;
   const isCallable = (key: string): boolean =>
     key !== 'default' && Object.hasOwn(table, key) && typeof table[key] === 'function';
-  // Bound, so that V8's middle tier does not inline it here, where a hot loop in it would stay in that tier.
+  // Bound, so that V8 compiles it apart.
   if (isCallable(name)) return (table[name] as (argument: unknown) => unknown).bind(table)(argument);
   const names = Object.keys(table).filter(isCallable);
   const hint = names.length > 0 ? suggest(name, names) : 'It has none at all.';
