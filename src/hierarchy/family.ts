@@ -36,6 +36,7 @@ export class Family {
   readonly #members = new Map<Supervisor, Child>();
   /** A root makes its table with its first child. */
   #seat: Seat | undefined;
+  #isStopping = false;
 
   constructor(head: Head, minPeriodMs: number, seat: Seat | undefined) {
     this.ledger = new PeriodLedger(minPeriodMs, head);
@@ -59,6 +60,7 @@ export class Family {
       ledger: this.ledger,
       reportError: (error) => head.reportError(error),
       keepsAlive: () => head.keepsAlive(),
+      isLeaving: () => this.#isStopping && parent !== ROOT,
       restarting: (error, backoff) => head.restarting({ child, error, backoff }),
       ended: () => this.#members.delete(supervisor),
     });
@@ -79,6 +81,7 @@ export class Family {
 
   /** Stops all at once, and resolves with whatever had not ended in time. */
   async stop(timeoutMs: number): Promise<string[]> {
+    this.#isStopping = true;
     return (await Promise.all([...this.#members.keys()].map((member) => member.stop(timeoutMs)))).flat();
   }
 

@@ -110,6 +110,37 @@ test('the time-out names the deepest thread that is stuck', async () => {
   );
 });
 
+test('the time-out names a stuck thread that its own parent has killed, but has not got to report', async () => {
+  const child = await spawnPuppet(newRoot(), { name: 'middle', setup: ({ spin }) => spin });
+  await spawnBelow(child, { name: 'leaf', setup: ({ spin }) => spin });
+  await expect(child.stop({ timeout: 600 })).rejects.toEqual(
+    errorWith('ERR_TIMEOUT', 'child "leaf" of child "middle"'),
+  );
+});
+
+test.each([
+  ['kill', 'killed'],
+  ['stop', 'stopped'],
+])(
+  '%s() of a child that has just failed, and would have restarted, is no error of its parent',
+  async (call, ending) => {
+    const root = newRoot();
+    let hasFailed;
+    const failed = new Promise((resolve) => (hasFailed = resolve));
+    const child = await spawnPuppet(root, { restart: true, expose: { hasFailed } });
+    await inside(child, ({ scheduler, spin }) => {
+      process.on('exit', () => (scheduler.parent.call('hasFailed'), spin()));
+      setImmediate(() => {
+        throw new Error('last words');
+      });
+    });
+    await failed;
+    await child[call]({ timeout: 0 });
+    const { reason, error } = await child.exited;
+    expect([reason, error.message, root.errors, root.restarts]).toEqual([ending, 'last words', [], []]);
+  },
+);
+
 test('stopping a child that waits to restart ends it at once, with the calls that were held', async () => {
   const child = await spawnPuppet(newRoot(), { restart: { backoff: '30d' } });
   await inside(child, () => process.exit(1)).catch(() => {});

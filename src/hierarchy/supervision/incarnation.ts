@@ -60,6 +60,11 @@ export class Incarnation {
     return this.#runner.gone;
   }
 
+  /** It may be known before the thread has gone. */
+  get hasFailed(): boolean {
+    return this.#exit?.reason === 'failed';
+  }
+
   keepAlive(keep: boolean): void {
     this.#runner.keepAlive(keep);
   }

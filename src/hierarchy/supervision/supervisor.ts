@@ -29,6 +29,8 @@ import { startThread } from './thread-runner.js';
 
 export interface Guardian extends Provider {
   keepsAlive(): boolean;
+  /** Whether it is a child itself, and is stopping. */
+  isLeaving(): boolean;
   restarting(error: Error, backoffMs: number): void;
   ended(): void;
 }
@@ -38,7 +40,7 @@ type CallArgs = Parameters<ChildSide['call']>;
 type State =
   | { readonly is: 'waiting'; readonly backoff: Timer }
   | { readonly is: 'starting' | 'running'; readonly run: Incarnation }
-  | { readonly is: 'stopping'; readonly run: Incarnation; readonly exit: ChildExit }
+  | { readonly is: 'stopping'; readonly run: Incarnation; readonly exit: ChildExit; readonly hadFailed: boolean }
   | { readonly is: 'ended'; readonly exit: ChildExit; readonly stats: SchedulerStats };
 
 export class Supervisor {
@@ -137,7 +139,8 @@ export class Supervisor {
     const state = this.#state;
     if (state.is === 'waiting') this.#end(exit);
     if (!('run' in state)) return undefined;
-    this.#enter({ is: 'stopping', run: state.run, exit });
+    const hadFailed = state.is === 'stopping' ? state.hadFailed : state.run.hasFailed;
+    this.#enter({ is: 'stopping', run: state.run, exit, hadFailed });
     return state.run;
   }
 
@@ -177,7 +180,7 @@ export class Supervisor {
     );
     void run.ended.then((exit) => {
       const { table, index } = this.#seat;
-      const orphans = table.disownChildren(index, table.parentOf(index));
+      const orphans = this.#staysListed() ? [] : table.disownChildren(index, table.parentOf(index));
       void run.gone.then(() => orphans.forEach((orphan) => table.remove(orphan)));
       this.#allGone = Promise.all([this.#allGone, run.gone]).then(() => {});
       this.#slot.vacate();
@@ -196,9 +199,13 @@ export class Supervisor {
   }
 
   #afterRun(exit: ChildExit): void {
-    const mayRestart = exit.reason === 'failed' && this.#state.is !== 'stopping' && this.#firstStart === undefined;
+    const state = this.#state;
+    const hasFailedAtWork = exit.reason === 'failed' && (state.is !== 'stopping' || state.hadFailed);
+    const mayRestart = hasFailedAtWork && this.#firstStart === undefined;
     const backoffMs = mayRestart ? this.plan.restarts.failed(performance.now()) : undefined;
     if (backoffMs === undefined) return this.#end(exit);
+    // A moment later, the stop would have found it waiting to restart.
+    if (state.is === 'stopping') return this.#end({ ...state.exit, error: exit.error });
     const spentClaim = this.#claim;
     this.restarts++;
     this.#slot.count(Tally.Restarts);
@@ -210,15 +217,23 @@ export class Supervisor {
 
   #end(exit: ChildExit): void {
     const { table, index } = this.#seat;
-    this.#enter({ is: 'ended', exit, stats: this.stats() });
-    table.disown(index);
-    void this.#allGone.then(() => table.remove(index));
+    const stats = this.stats();
+    if (!this.#staysListed()) {
+      table.disown(index);
+      void this.#allGone.then(() => table.remove(index));
+    }
+    this.#enter({ is: 'ended', exit, stats });
     this.#guardian.ledger.close(this.#claim);
     this.#guardian.ended();
     this.#settleExit(exit);
     if (this.#firstStart)
       this.#firstStart.reject(exit.reason === 'failed' ? exit.error : errorFor(this.plan.name, exit));
     else if (exit.reason === 'failed') this.#guardian.reportError(errorFor(this.plan.name, exit));
+  }
+
+  /** An ancestor may run out of time before it hears what was stuck, and then looks in the table. It also clears up. */
+  #staysListed(): boolean {
+    return 'run' in this.#state && this.#state.run.stuck.length > 0 && this.#guardian.isLeaving();
   }
 
   #enter(state: State): void {
