@@ -52,7 +52,7 @@ export function writeInstance(writer: Writer, object: object, at: number): numbe
     case Kind.Error:
       return writeError(writer, object as Error, at);
     case Kind.Opaque:
-      if (writer.errorDepth > 0) return writer.tag(Tag.LeftOut, at);
+      if (writer.errorDepth > 0) return writer.omit(object, Tag.LeftOut, at);
       return writer.refuse(`an instance of ${className(object)}, whose state is not in its fields`, SEND_DATA);
     default:
       return writer.refuse(`a ${className(object)}`, SEND_ANOTHER_WAY);

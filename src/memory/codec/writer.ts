@@ -1,5 +1,6 @@
 import { type ByReference, Failure, Limit, type Region, Size, Tag } from './format.js';
 import { writeNumber } from './numbers.js';
+import { Omissions } from './omissions.js';
 import { type Refusal, SEND_DATA, type Step } from './refusal.js';
 import { type Shape, shapeOf } from './shapes.js';
 import { writeString } from './strings.js';
@@ -26,6 +27,7 @@ export class Writer {
   flags = 0;
   /** How many errors enclose the current value. In an error, what can never be sent becomes `undefined`. */
   errorDepth = 0;
+  omissions: Omissions | undefined = undefined;
   depth = 0;
   /** Most messages hold one object, and need no list. */
   first: object | undefined = undefined;
@@ -46,7 +48,7 @@ export class Writer {
     if (typeof value === 'boolean') return this.tag(value ? Tag.True : Tag.False, at);
     if (value === undefined) return this.tag(Tag.Undefined, at);
     if (typeof value === 'bigint') return writeBigInt(this, value, at);
-    return this.errorDepth > 0 ? this.tag(Tag.Undefined, at) : this.refuse(`a ${typeof value}`, SEND_DATA);
+    return this.errorDepth > 0 ? this.omit(value, Tag.Undefined, at) : this.refuse(`a ${typeof value}`, SEND_DATA);
   }
 
   tag(tag: Tag, at: number): number {
@@ -61,6 +63,11 @@ export class Writer {
     if (at + Size.Word > this.end) return Failure.NoRoom;
     this.region.view.setUint32(at, count, true);
     return at + Size.Word;
+  }
+
+  omit(value: unknown, tag: Tag, at: number): number {
+    (this.omissions ??= new Omissions()).add(value);
+    return this.tag(tag, at);
   }
 
   refuse(thing: string, advice: string): Failure {
@@ -78,10 +85,7 @@ export class Writer {
     if (this.first === undefined) this.first = object;
     else {
       const earlier = this.numberOf(object);
-      if (earlier >= 0) {
-        this.flags |= Tag.HasRepeats;
-        return this.count(earlier, this.tag(Tag.Repeat, at));
-      }
+      if (earlier >= 0) return this.repeat(object, earlier, at);
     }
     if (++this.depth > Limit.Depth) return this.refuse(`nested more than ${Limit.Depth} deep`, 'Flatten it.');
     // Far quicker than asking for the prototype. Iterators pass it too, but they have no fields.
@@ -102,6 +106,14 @@ export class Writer {
       if (at < 0) return this.failedIn(at, key);
     }
     return at;
+  }
+
+  private repeat(object: object, earlier: number, at: number): number {
+    if (this.errorDepth === 0 && this.omissions?.spoil(object)) {
+      return this.refuse('shared with an error, and is or holds what is no data, such as a function', SEND_DATA);
+    }
+    this.flags |= Tag.HasRepeats;
+    return this.count(earlier, this.tag(Tag.Repeat, at));
   }
 
   private pointBack(shape: Shape, at: number): number {

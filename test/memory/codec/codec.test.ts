@@ -99,6 +99,26 @@ describe('the codec goes beyond structuredClone', () => {
     expect(roundTrip(slice)).toStrictEqual(Buffer.from('sec'));
   });
 
+  it.each([
+    ['is a promise', () => Promise.resolve()],
+    ['holds a function', () => ({ list: [new Set([new Map([[1, () => {}]])])] })],
+    ['is a key of a Map', () => new Map([[Symbol('key'), 1]])],
+    ['is reached through a cycle', (outer) => Object.assign(outer, { send() {} }) && { outer }],
+  ])('refuses what %s outside an error, though it was left out inside one first', (_, make) => {
+    const outer = {};
+    const shared = Object.assign(outer, { shared: make(outer) }).shared;
+    const error = Object.assign(new Error('failed'), { outer });
+    expect(() => roundTrip({ error, shared })).toThrow(errorWith('ERR_INVALID_MESSAGE', 'value.shared'));
+  });
+
+  it('keeps one copy of what an error shares with the rest, when the part that is left out lies elsewhere', () => {
+    const request = { url: '/a' };
+    const error = (request.error = Object.assign(new Error('failed'), { request, retry() {} }));
+    const copy = roundTrip([error, request, error]);
+    expect(copy[1]).toBe(copy[0].request);
+    expect(copy[2]).toBe(copy[1].error);
+  });
+
   it("keeps an error's name, stack, cause and fields, though one is a function or a cycle", () => {
     class QuotaError extends RangeError {
       name = 'QuotaError';
