@@ -118,8 +118,12 @@ export class BufferPool extends SharedObject {
 
   #take(): OwnedBuffer | undefined {
     const ledger = this.#ledger;
-    if (ledger.isClosed()) throw new PolyrhythmError('ERR_CLOSED', 'The BufferPool is closed. Make a new one.');
     const reference = ledger.acquire();
+    // Asked afterwards, so that a thread which finds the pool closed and whole knows that it will stay so.
+    if (ledger.isClosed()) {
+      if (reference !== undefined) ledger.release(reference);
+      throw new PolyrhythmError('ERR_CLOSED', 'The BufferPool is closed. Make a new one.');
+    }
     return reference === undefined ? undefined : new OwnedBuffer(new Hold(ledger, reference, this.bufferBytes));
   }
 }

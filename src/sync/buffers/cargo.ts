@@ -10,6 +10,8 @@ type Token = [pool: string, reference: number, ticket: number, byteLength: numbe
 export class Cargo {
   readonly #tickets = new Map<Hold, number>();
   #hasDeparted = false;
+  /** One of its buffers is known to be back in its pool, so the message has been dropped. */
+  lacksBuffer = false;
 
   add(hold: Hold, ticket: number): void {
     this.#tickets.set(hold, ticket);
@@ -37,6 +39,10 @@ export class Cargo {
    * for the other buffers. So before any receiver moves past the message, each buffer has a thread that answers for it.
    */
   claim(): boolean {
+    if (this.lacksBuffer) {
+      this.discard();
+      return false;
+    }
     const [[first, firstTicket], ...others] = this.#tickets;
     const taker = first.ledger.nameTaker(first.reference, firstTicket, selfId);
     // The winner takes the first buffer last. So if that one is gone, any that are left belong to a dropped message.
@@ -62,7 +68,7 @@ export class Cargo {
     const taken = [...this.#tickets]
       .reverse()
       .filter(([{ ledger, reference }, ticket]) => ledger.take(reference, ticket));
-    const isWhole = taken.length === this.#tickets.size;
+    const isWhole = !this.lacksBuffer && taken.length === this.#tickets.size;
     for (const [hold] of taken) {
       hold.ending = undefined;
       if (!isWhole) hold.release();
@@ -93,10 +99,16 @@ export class CargoClerk implements ByReference {
     return [ledger.settings.id, reference, ticket, byteLength];
   }
 
-  fromToken(token: unknown): PooledBuffer {
+  fromToken(token: unknown): PooledBuffer | undefined {
     const [pool, reference, ticket, byteLength] = token as Token;
-    const hold = new Hold(poolNamed(pool), reference, byteLength);
-    (this.cargo ??= new Cargo()).add(hold, ticket);
-    return hold.ledger.isOwner(reference) ? new OwnedBuffer(hold) : new SharedBuffer(hold);
+    const ledger = poolNamed(pool);
+    const cargo = (this.cargo ??= new Cargo());
+    if (ledger === undefined) {
+      cargo.lacksBuffer = true;
+      return undefined;
+    }
+    const hold = new Hold(ledger, reference, byteLength);
+    cargo.add(hold, ticket);
+    return ledger.isOwner(reference) ? new OwnedBuffer(hold) : new SharedBuffer(hold);
   }
 }

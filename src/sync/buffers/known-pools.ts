@@ -5,7 +5,11 @@
 import { PolyrhythmError } from '../../base/errors.js';
 import type { Ledger } from './ledger.js';
 
+const MOST_FINISHED = 10_000;
+
 const ledgers = new Map<string, Ledger>();
+/** The latest that were let go. A message that a death has dropped may still name one. */
+const finished = new Set<string>();
 
 export function rememberPool(ledger: Ledger): void {
   if (ledgers.has(ledger.settings.id)) return;
@@ -17,13 +21,16 @@ export function forgetFinishedPools(): void {
   for (const [id, ledger] of ledgers) {
     if (!ledger.isClosed()) continue;
     ledger.recover();
-    if (ledger.countFree() === ledger.settings.count) ledgers.delete(id);
+    if (ledger.countFree() < ledger.settings.count) continue;
+    ledgers.delete(id);
+    if (finished.add(id).size > MOST_FINISHED) finished.delete(finished.values().next().value!);
   }
 }
 
-export function poolNamed(id: string): Ledger {
+/** `undefined` for a pool that has been let go. */
+export function poolNamed(id: string): Ledger | undefined {
   const ledger = ledgers.get(id);
-  if (ledger !== undefined) return ledger;
+  if (ledger !== undefined || finished.has(id)) return ledger;
   throw new PolyrhythmError(
     'ERR_INVALID_HANDLE',
     'The next message holds a buffer of a BufferPool that this thread has not attached. The message stays in the ' +

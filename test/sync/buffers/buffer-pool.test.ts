@@ -20,6 +20,17 @@ describe('on one thread', () => {
     expect([again.byteLength, pool.available]).toEqual([100, 0]);
   });
 
+  test('an acquire that a close overtakes fails, so no buffer is out of a pool that has been let go', () => {
+    const pool = poolOf(1);
+    const first = pool.tryAcquire();
+    const { ledger } = first.hold;
+    first.release();
+    const acquire = ledger.acquire.bind(ledger);
+    ledger.acquire = () => (pool.close(), acquire());
+    expect(() => pool.tryAcquire()).toThrow(errorWith('ERR_CLOSED'));
+    expect(pool.available).toBe(1);
+  });
+
   test('waits are served in order, and one that is given up takes nothing', async () => {
     const pool = poolOf(1);
     const held = await pool.acquire();
@@ -198,6 +209,21 @@ describe('when a thread ends', () => {
     await doomed.end();
     await waiting;
     expect([pool.available, ours.tryOwn()?.byteLength, outbox.tryReceive().byteLength]).toEqual([2, 100, 9]);
+  });
+
+  test('in the middle of a send, the dropped message blocks no other, though its pool has since been closed', async () => {
+    const [closed, open, channel, doomed] = [poolOf(1), poolOf(2), new Channel(), startRemote()];
+    const send = ({ closed, open, channel }) => {
+      const stranded = closed.tryAcquire();
+      // The last step of its send is never taken.
+      stranded.hold.ledger.stopCarrying = () => {};
+      channel.trySend([open.tryAcquire(), stranded, open.tryAcquire()]);
+      channel.trySend('next');
+    };
+    await doomed.run(send, { closed, open, channel });
+    await doomed.end();
+    closed.close();
+    expect([channel.tryReceive(), closed.available, open.available]).toEqual(['next', 1, 2]);
   });
 
   test.runIf(process.platform === 'linux')('its parent gets its buffer even while blocked', async () => {
