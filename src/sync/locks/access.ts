@@ -80,8 +80,8 @@ export class Access<Data, Held> implements Guarded<Data> {
     if (!this.#line.isEmpty) this.#line.advance();
   }
 
-  async retake(): Promise<boolean> {
-    return this.#grab() ?? this.#wait(Limits.NONE);
+  async retake(signal: AbortSignal): Promise<boolean> {
+    return this.#grab() ?? this.#wait(new Limits(Infinity, signal));
   }
 
   retakeSync(): boolean {

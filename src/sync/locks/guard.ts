@@ -7,7 +7,7 @@ export interface Guarded<Data> {
   readonly data: Data;
   readonly isOrphaned: boolean;
   release(): void;
-  retake(): Promise<boolean>;
+  retake(signal: AbortSignal): Promise<boolean>;
   retakeSync(): boolean;
   refuseToBlock(call: string): void;
 }
@@ -18,6 +18,9 @@ const enum Hold {
   SUSPENDED,
   RELEASED,
 }
+
+/** Of suspended guards that queue for their lock. Not a field, since every lock() pays for the size of a guard. */
+const retakes = new WeakMap<Guard, AbortController>();
 
 /** Proof that a lock is held, and the way to its data. It belongs to the thread that took the lock. */
 export class Guard<Data = unknown> implements Disposable {
@@ -56,7 +59,7 @@ export class Guard<Data = unknown> implements Disposable {
   /** Releases the lock, unless that has been done. */
   [Symbol.dispose](): void {
     if (this.#hold === Hold.HELD) this.unlock();
-    else this.#hold = Hold.RELEASED;
+    else if (this.#hold === Hold.SUSPENDED) this.#stayAway();
   }
 
   /** @internal */
@@ -93,13 +96,26 @@ export class Guard<Data = unknown> implements Disposable {
 
   /** @internal */
   async resume(): Promise<void> {
-    if (this.#hold === Hold.SUSPENDED) this.#resumed(await this.#lock.retake());
+    if (this.#hold !== Hold.SUSPENDED) return;
+    const retake = new AbortController();
+    retakes.set(this, retake);
+    try {
+      this.#resumed(await this.#lock.retake(retake.signal));
+    } catch (error) {
+      if (!retake.signal.aborted) throw error;
+    }
   }
 
   /** @internal Ends the guard and leaves the lock held, for the guard that takes its place. */
   retire(call: string): void {
     this.assertHeld(call);
     this.#hold = Hold.RELEASED;
+  }
+
+  /** Taking the lock only to release it would keep the news of a holder's death from the next one. */
+  #stayAway(): void {
+    this.#hold = Hold.RELEASED;
+    retakes.get(this)?.abort();
   }
 
   #resumed(ownerDied: boolean): void {

@@ -31,6 +31,18 @@ describe.each([Mutex, SpinLock, TicketLock, McsLock, RwLock])('a Condvar with a 
     expect(await waiting).toBe(guard);
     expect([guard.ownerDied, guard.data.turn, moved.notifyOne()]).toEqual([true, 1, false]);
   });
+
+  it('leaves the news of a death to the next holder, if the guard is disposed while it queues for the lock', async () => {
+    const [lock, moved, victim, controller] = [new Lock(), new Condvar(), startRemote(), new AbortController()];
+    const guard = lock.lockSync();
+    const waiting = moved.wait(guard, { signal: controller.signal }).catch((reason) => reason);
+    await victim.run(({ lock }) => void lock.lockSync(), { lock });
+    controller.abort('enough');
+    await new Promise(setImmediate);
+    guard[Symbol.dispose]();
+    await victim.end();
+    expect([await waiting, (await lock.lock()).ownerDied]).toEqual(['enough', true]);
+  });
 });
 
 describe('a Condvar', () => {
