@@ -79,7 +79,7 @@ test.each([
   [['every: 1s', 'onMiss: ./jobs.mjs #note'], 'After a space, "#note" is a comment'],
   [['every: 1s', 'bananas: 1'], 'The choices are "run", "every"'],
   [['every: 1s', 'fleet: true', 'priority: 1'], 'fleet: true takes no priority'],
-  [['every: 1s', 'maxAttempts: 1'], 'no fleet: true takes no maxAttempts'],
+  [['every: 1s', 'retries: 1'], 'no fleet: true takes no retries'],
   [['after: 1s', 'fleet: true'], 'A task of a fleet repeats'],
   [['every: 1s', 'fleet: true', 'missed: delay'], 'tasks.a.missed: missed must be one of'],
 ])('a task with %j is refused with the cause', async (lines, cause) => {

@@ -55,7 +55,7 @@ describe.each(['schedule.yaml', 'schedule.json'])('%s', (name) => {
       },
       { phase: '100ms', align: 'wall', group: 'legs', times: 1 },
       { jitter: '1s' },
-      { maxAttempts: 5 },
+      { retries: 5 },
     ]);
     expect(spec.tasks.steer).toMatchObject({ onMiss: './jobs.mjs#missed', onError: './jobs.mjs#failed' });
   });

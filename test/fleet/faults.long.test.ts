@@ -35,7 +35,7 @@ describeWith('redis-server', 'a fleet under faults', () => {
     "with overlap: '%s', kills and restarts at random moments lose no tick, and each begun one ends",
     async (overlap) => {
       const redis = await ownRedis(DURABLE);
-      const options = { overlap, maxAttempts: 100 };
+      const options = { overlap, retries: 100 };
       const fleet = new Processes(redis, { periodMs: 30, runMs: 40, lease: '500ms', options });
       const alive = await Promise.all([fleet.add(), fleet.add(), fleet.add()]);
       for (const [step, pauseMs] of fc.sample(fc.nat(300), { seed: 8, numRuns: 6 }).entries()) {
@@ -55,8 +55,8 @@ describeWith('redis-server', 'a fleet under faults', () => {
     },
   );
 
-  test('a tick that is lost with maxAttempts nodes is given up, and the task goes on', async () => {
-    const fleet = new Processes(await ownRedis(), { periodMs: 50, lease: '1s', options: { maxAttempts: 1 } });
+  test('a tick that is lost with its node and has no retries left is given up, and the task goes on', async () => {
+    const fleet = new Processes(await ownRedis(), { periodMs: 50, lease: '1s', options: { retries: 0 } });
     const { id, time, node } = await fleet.hold(await fleet.add());
     node.kill('SIGKILL');
     await fleet.add();

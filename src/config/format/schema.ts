@@ -58,7 +58,7 @@ const task = mapping({
   onError: reference.describe('The function that takes its errors.'),
   context: context.describe("Added to the second argument of its functions, over the scheduler's."),
   fleet: flag.describe('Each tick runs on one of the processes that share a Redis.'),
-  maxAttempts: whole(1).describe('With fleet: a tick that has been lost with this many nodes is given up.'),
+  retries: whole(0).describe('With fleet: how often a tick may start again if its node is lost under it.'),
 }).meta({ id: 'task', required: ['run'], oneOf: ['every', 'after', 'at', 'cron'].map((key) => ({ required: [key] })) });
 
 const fields = byName('field types', choice(Object.keys(FIELD_TYPES) as FieldType[]));

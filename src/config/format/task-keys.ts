@@ -23,6 +23,6 @@ export function keyProblems(task: TaskSpec): [key: string, message: string][] {
     .filter((key) => !COMMON.includes(key) && !allowed.includes(key))
     .map((key) => [
       key,
-      `A task with ${task.fleet || key === 'maxAttempts' ? kind : timing} takes no ${key}. Take it away.`,
+      `A task with ${task.fleet || key === 'retries' ? kind : timing} takes no ${key}. Take it away.`,
     ]);
 }

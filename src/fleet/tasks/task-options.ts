@@ -20,8 +20,8 @@ export interface FleetRules<Context = unknown> {
   overlap?: OverlapPolicy | undefined;
   /** Aborts `tick.signal` when an async run has taken this long. */
   timeout?: Duration | undefined;
-  /** A tick that has been lost with this many nodes is given up, as it may be what kills them. 3 by default. */
-  maxAttempts?: number | undefined;
+  /** How often a tick may start again if its node is lost under it. One that throws is not retried. 2 by default. */
+  retries?: number | undefined;
   /** Called on one node for each miss. */
   onMiss?: ((miss: FleetMiss, context: Context) => unknown) | undefined;
   /** Takes the task's errors in place of the fleet's `'error'` event. */
@@ -50,7 +50,7 @@ const RULES = [
   'maxBurst',
   'overlap',
   'timeout',
-  'maxAttempts',
+  'retries',
   'onMiss',
   'onError',
   'signal',
@@ -73,7 +73,7 @@ export interface Definition extends Pick<FleetRules<unknown>, 'onMiss' | 'onErro
   readonly maxBurst: number;
   readonly overlap: OverlapPolicy;
   readonly timeoutMs: number;
-  readonly maxAttempts: number;
+  readonly retries: number;
   readonly replace: boolean;
 }
 
@@ -110,7 +110,7 @@ function define(schedule: Schedule, callback: unknown, options: FleetRules<unkno
     maxBurst: rules.maxBurst ?? 100,
     overlap: rules.overlap ?? 'skip',
     timeoutMs: rules.timeoutMs ?? Infinity,
-    maxAttempts: wholeNumber('maxAttempts', options.maxAttempts ?? 3, 1),
+    retries: wholeNumber('retries', options.retries ?? 2, 0),
     replace: flag('replace', options.replace ?? false),
     onMiss: options.onMiss,
     onError: options.onError,

@@ -53,9 +53,9 @@ export class Turn {
 
   async take(): Promise<Outcome> {
     const { job, member } = this;
-    const { overlap, maxAttempts } = this.#rules;
+    const { overlap, retries } = this.#rules;
     const attempt = 1 + this.#cursor.begun + job.stalledCounter;
-    if (job.stalledCounter >= maxAttempts) return this.#giveUp();
+    if (job.stalledCounter > retries) return this.#giveUp();
     member.seen = this.#cursor;
     const hasMoved = this.#catchUp(attempt > 1);
     if (hasMoved && this.earlyMs > 0) return this.#handOn(this.#cursor);
@@ -165,7 +165,7 @@ export class Turn {
     const cursor = this.#cursor;
     const message =
       `The tick of task ${show(member.name)} at ${new Date(cursor.time).toISOString()} is given up, as ` +
-      `${job.stalledCounter} nodes were lost while they had it. See whether it crashes or blocks them, or raise maxAttempts.`;
+      `every node that had it was lost (${job.stalledCounter} in all). See whether it crashes or blocks them, or raise retries.`;
     member.reportMiss(cursor, 1);
     member.reportError(new PolyrhythmError('ERR_TICK_ABANDONED', message));
     return this.#handOn(movedOn(cursor, this.#ticks, 1 + cursor.passed, cursor.missed + 1 + cursor.passed));
