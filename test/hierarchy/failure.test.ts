@@ -39,8 +39,10 @@ describe.each(ISOLATIONS)('a child in a %s', (isolation) => {
   test('that handles its own uncaught exceptions lives on', async () => {
     const child = await spawnPuppet(newRoot(), { isolation });
     const caught = await inside(child, () => {
+      // Without its startup snapshot, Node up to 24 raises it twice in any Worker, which no listener for one survives.
+      const listen = process.config.variables.node_use_node_snapshot ? 'once' : 'on';
       setImmediate(() => JSON.parse('{'));
-      return new Promise((resolve) => process.once('uncaughtException', (error) => resolve(error.name)));
+      return new Promise((resolve) => process[listen]('uncaughtException', (error) => resolve(error.name)));
     });
     expect([caught, await child.call('echo', 1)]).toEqual(['SyntaxError', 1]);
   });
