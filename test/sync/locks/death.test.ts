@@ -107,23 +107,25 @@ describe('when a waiter ends', () => {
     let guard = mutex.lockSync();
     await remote.run(queueForAll, { handles: [mutex.handle] });
     await remote.end();
-    const hasWaited = new Int32Array(new SharedArrayBuffer(4));
-    const waiting = startRemote().run(
-      ({ mutex, hasWaited }) => {
-        const wait = mutex.with(() => 'served');
-        Atomics.store(hasWaited, 0, 1);
-        return wait;
-      },
-      { mutex, hasWaited },
-    );
-    await vi.waitUntil(() => Atomics.load(hasWaited, 0), { timeout: 10_000, interval: 5 });
-    for (let turn = 0; guard && turn < 1000; turn++) {
+    const [waiter, frozen] = [startRemote(), new Int32Array(new SharedArrayBuffer(4))];
+    await waiter.run(({ mutex, kept }) => void (kept.wait = mutex.with(() => 'served')), { mutex });
+    const freeze = ({ frozen }) => {
+      Atomics.store(frozen, 0, 1);
+      Atomics.wait(frozen, 0, 1, 30_000);
+    };
+    for (let turn = 0; guard && turn < 500; turn++) {
       await sleep(5);
+      // Frozen, it cannot win the gap by luck. Only the lock can keep its turn for it.
+      const thawed = waiter.run(freeze, { frozen });
+      await vi.waitUntil(() => Atomics.load(frozen, 0), { timeout: 10_000, interval: 1 });
       guard.unlock();
       guard = mutex.tryLock();
+      Atomics.store(frozen, 0, 0);
+      Atomics.notify(frozen, 0);
+      await thawed;
     }
     guard?.unlock();
-    expect([guard, await waiting]).toEqual([undefined, 'served']);
+    expect([guard, await waiter.run(({ kept }) => kept.wait)]).toEqual([undefined, 'served']);
   });
 
   test('its place goes to a later thread', async () => {
