@@ -103,8 +103,9 @@ describe.each(ISOLATIONS)('stopping a child in a %s', (isolation) => {
 test('the time-out names the deepest thread that is stuck', async () => {
   const child = await spawnPuppet(newRoot(), { name: 'middle' });
   const below = await spawnBelow(child, { name: 'leaf' });
-  await inside(below, ({ spin }) => void process.on('exit', spin));
-  await inside(below, ({ spin }) => void setTimeout(spin));
+  const isStuck = new Int32Array(new SharedArrayBuffer(4));
+  await inside(below, ({ spin }, flag) => void setTimeout(() => (Atomics.store(flag, 0, 1), spin())), isStuck);
+  await eventually(() => expect(Atomics.load(isStuck, 0)).toBe(1));
   await expect(child.stop({ timeout: 300 })).rejects.toEqual(
     errorWith('ERR_TIMEOUT', 'child "leaf" of child "middle"'),
   );
