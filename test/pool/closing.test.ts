@@ -40,8 +40,9 @@ describe('close()', () => {
   it('kills a stuck thread at closeTimeout, and names it', async () => {
     const pool = poolOf(1, { closeTimeout: '20ms' });
     const release = await occupy(pool);
-    const { threadId } = pool.threads[0];
+    const [{ threadId }, exited] = [pool.threads[0], once(pool.threads[0], 'exit')];
     await expect(pool.close()).rejects.toEqual(errorWith('ERR_TIMEOUT', `thread ${threadId} in job "block"`));
+    await exited;
     await expect(release()).rejects.toEqual(STOPPED);
   });
 });
