@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { Scheduler } from 'polyrhythm';
 import { Scope, sleep } from 'polyrhythm/scope';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { newRoot } from '../hierarchy/support.js';
 import { errorWith } from '../support/errors.js';
 import { runProgram } from '../support/program.js';
@@ -180,6 +180,9 @@ describe.each(['thread', 'process'])('in a child %s', (isolation) => {
   test('stop names a job that sticks', async () => {
     const child = await newRoot().spawn(WORKER, { isolation, expose: { note() {} } });
     await child.call('stick');
-    await expect(child.stop({ timeout: '1s' })).rejects.toEqual(errorWith('ERR_TIMEOUT', /job "stuck" of scope/));
+    // The child gives up just before its parent would. With the parent's clock stopped, its report cannot come late.
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    onTestFinished(() => void vi.useRealTimers());
+    await expect(child.stop({ timeout: 20 })).rejects.toEqual(errorWith('ERR_TIMEOUT', /job "stuck" of scope/));
   });
 });
