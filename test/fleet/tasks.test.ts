@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { errorWith } from '../support/errors.js';
 import { describeWith } from '../support/tools.js';
+import { relayTo } from './relay.js';
 import { Log, ownRedis, until, untilAborted } from './support.js';
 
 describeWith('redis-server', "a fleet's tasks", () => {
@@ -116,6 +117,25 @@ describeWith('redis-server', "a fleet's tasks", () => {
       expect(await client.lrange('polyrhythm:{test}:active', 0, -1)).toEqual([]);
       await sleep(10);
     }
+  });
+
+  test.each([0, 1, 2])('a node that closes %i trips into opening its second connection keeps no job', async (trips) => {
+    const [redis, log] = [await ownRedis(), new Log()];
+    const [gone, last] = [redis.node(), redis.node()];
+    let pieces = 0;
+    const lagOf = (n) => (n === 0 || pieces++ < 2 * trips ? 0 : Infinity);
+    const hasty = redis.node({ connection: await relayTo(redis, lagOf) });
+    const join = (node) => node.every('task', 20, log.run, { onMiss: log.onMiss });
+    await join(gone);
+    await gone.close();
+    await sleep(50);
+    await Promise.all([join(hasty), log.untilRuns(1), until(() => pieces > 2 * trips)]);
+    await hasty.close({ timeout: '2m' });
+    expect(await redis.client().lrange('polyrhythm:{test}:active', 0, -1)).toEqual([]);
+    await join(last);
+    await log.untilRuns(2);
+    await last.close({ timeout: '1m' });
+    log.expectEachOnce(20);
   });
 
   test('close() names a run that will not end, and nothing can be added afterwards', async () => {

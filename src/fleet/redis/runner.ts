@@ -39,7 +39,6 @@ export class Runner {
   /** The callbacks' total time when the event loop was last given a turn. */
   #heldAtBreakMs = 0;
   #break: Promise<void> | undefined;
-  #onIdle: (() => void) | undefined;
 
   constructor(crew: Crew, store: Store) {
     this.#crew = crew;
@@ -68,14 +67,7 @@ export class Runner {
 
   /** Waits until it holds no job and Redis has been told so, and closes. It must be paused. */
   async leave(): Promise<void> {
-    await Promise.allSettled(this.#worker.fetches);
-    do {
-      if (this.#jobs > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));
-      // Answers come in order, so after this one BullMQ has recorded each job, and passed on any that it was fetching.
-      await nextTurn();
-      await this.#crew.link.client.ping();
-      await nextTurn();
-    } while (this.#jobs > 0);
+    await this.#worker.whenEmpty();
     await this.close();
     await this.#store.wakeOthers();
   }
@@ -108,10 +100,7 @@ export class Runner {
     } catch (error) {
       this.#crew.warn(error);
     } finally {
-      if (--this.#jobs === 0) {
-        beginRest(cells, performance.now());
-        this.#onIdle?.();
-      }
+      if (--this.#jobs === 0) beginRest(cells, performance.now());
     }
     // BullMQ then leaves the job as it is. If it is still ours, it comes back when its lock has run out.
     throw new peers.bullmq.WaitingError();

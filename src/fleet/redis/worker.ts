@@ -12,8 +12,10 @@ const SHUFFLE_MS = 3;
 /** Having found no job, it does not ask again for this long. Ticks that close together then share the asking. */
 const GATHER_MS = 5;
 
-/** `fetches` are its requests for a job that have not been answered. */
-export type FleetWorker = Worker & { readonly fetches: ReadonlySet<Promise<unknown>> };
+export interface FleetWorker extends Worker {
+  /** Resolves when it holds no job and Redis knows it. It must be paused. */
+  whenEmpty(): Promise<void>;
+}
 
 export function startWorker(
   { bullmq }: Peers,
@@ -22,7 +24,9 @@ export function startWorker(
   process: (job: Job) => Promise<void>,
 ): FleetWorker {
   class TunedWorker extends bullmq.Worker {
-    readonly fetches = new Set<Promise<Job>>();
+    /** Requests for a job, jobs that wait to begin, and work on a job up to Redis's answer that it has ended. */
+    readonly #inHand = new Set<Job | Promise<unknown>>();
+    #onEmpty: (() => void) | undefined;
     /** By id, the copy of each job in hand that was taken last. */
     readonly #newest = new Map<string, Job>();
     #shuffledAt = 0;
@@ -32,11 +36,40 @@ export function startWorker(
       return LONGEST_BLOCK_S;
     }
 
+    /** A job asks this before it records its end. BullMQ would wait for the blocking connection, which has no part in it. */
+    override async waitUntilReady(): Promise<void> {}
+
+    async whenEmpty(): Promise<void> {
+      if (this.#inHand.size > 0) await new Promise<void>((resolve) => (this.#onEmpty = resolve));
+    }
+
+    override processJob(job: Job, token: string, fetchNext?: () => boolean): Promise<void | Job> {
+      this.#inHand.delete(job);
+      return this.#hold(this.#process(job, token, fetchNext));
+    }
+
+    protected override moveToActive(token: string, worker?: string): Promise<Job> {
+      return this.#hold(this.#fetch(token, worker));
+    }
+
+    /** Either kind of work can end with a new job. */
+    async #hold<Next extends void | Job>(work: Promise<Next>): Promise<Next> {
+      this.#inHand.add(work);
+      try {
+        const next = await work;
+        if (next) this.#inHand.add(next);
+        return next;
+      } finally {
+        this.#inHand.delete(work);
+        if (this.#inHand.size === 0) this.#onEmpty?.();
+      }
+    }
+
     /**
      * BullMQ renews locks by the id of the job. If one that was given back or lost comes here again before its first
      * turn is over, the end of that turn would end the renewals of the second.
      */
-    override async processJob(job: Job, token: string, fetchNext?: () => boolean): Promise<void | Job> {
+    async #process(job: Job, token: string, fetchNext?: () => boolean): Promise<void | Job> {
       const id = job.id!;
       this.#newest.set(id, job);
       try {
@@ -46,12 +79,6 @@ export function startWorker(
         if (newest === job) this.#newest.delete(id);
         else if (newest) this.lockManager.trackJob(id, newest.token!, newest.processedOn!);
       }
-    }
-
-    protected override moveToActive(token: string, worker?: string): Promise<Job> {
-      const fetch: Promise<Job> = this.#fetch(token, worker).finally(() => this.fetches.delete(fetch));
-      this.fetches.add(fetch);
-      return fetch;
     }
 
     async #fetch(token: string, worker?: string): Promise<Job> {

@@ -1,0 +1,39 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { onTestFinished } from 'vitest';
+
+/**
+ * A slow network in front of a test's Redis. Gives a node's `connection`. Each piece of data waits for `lagOf(n)`
+ * milliseconds, where n counts the connections from 0, and none overtakes another. `Infinity` is silence.
+ */
+export async function relayTo({ connection: { host, port } }, lagOf) {
+  const sockets = [];
+  const server = createServer({ noDelay: true }, (near) => {
+    const [n, far] = [sockets.length / 2, connect({ host, port, noDelay: true })];
+    sockets.push(near, far);
+    forward(near, far, () => lagOf(n));
+    forward(far, near, () => lagOf(n));
+  });
+  await once(server.listen(0, host), 'listening');
+  onTestFinished(() => {
+    server.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  return { host, port: server.address().port };
+}
+
+async function forward(from, to, lag) {
+  from.on('error', () => {});
+  try {
+    for await (const data of from) {
+      const lagMs = lag();
+      if (lagMs === Infinity) continue;
+      if (lagMs > 0) await sleep(lagMs);
+      to.write(data);
+    }
+  } catch {
+    // Either end may be cut off, which ends the other.
+  }
+  to.end();
+}
