@@ -9,6 +9,7 @@ import { errorWith } from '../support/errors.js';
 import { folderWith } from '../support/files.js';
 import { projectRoot, runProgram } from '../support/program.js';
 import { describeWith } from '../support/tools.js';
+import { relayTo } from './relay.js';
 import { Log, newNode, ownRedis, until } from './support.js';
 
 const printed = (value) => inspect(value, { depth: 20, showHidden: true });
@@ -84,6 +85,19 @@ describeWith('redis-server', "a fleet's connection", () => {
     log.expectEachOnce(20);
     expect((await fleet.list()).map(({ name }) => name)).toEqual(['kept']);
     expect(fleet.errors).toEqual([errorWith('ERR_FLEET_UNREACHABLE', `127.0.0.1:${redis.port}`)]);
+  });
+
+  test.each([
+    ['hangs up', 0, 'the connection was closed'],
+    ['says nothing', Infinity, 'Socket timeout'],
+  ])('a proxy that takes the call and %s is a Redis out of reach', async (_how, lagMs, detail) => {
+    const redis = await ownRedis();
+    const connection = await relayTo(redis, () => lagMs);
+    if (lagMs === 0) await redis.kill();
+    const fleet = redis.node({ connection: { ...connection, socketTimeout: lagMs === 0 ? 120_000 : 50 } });
+    await fleet.every('task', 20, () => {});
+    await expect(fleet.connect()).rejects.toEqual(errorWith('ERR_FLEET_UNREACHABLE'));
+    expect(fleet.errors).toEqual([errorWith('ERR_FLEET_UNREACHABLE', detail)]);
   });
 
   test('a password works, a wrong or missing one is refused, and none is ever printed', async () => {

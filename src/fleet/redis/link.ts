@@ -3,8 +3,8 @@
  *
  * | state      | meaning                                             | leaves it by                 |
  * | ---------- | --------------------------------------------------- | ---------------------------- |
- * | connecting | the first attempt has not ended                     | a check, or an error         |
- * | up         | connected, and the last check passed                | an error, or a failed check  |
+ * | connecting | the first attempt has not ended                     | a check, or a failure        |
+ * | up         | connected, and the last check passed                | a failure, or a failed check |
  * | down       | out of reach, or refused; ioredis keeps trying      | a check that passes          |
  * | closed     | final                                               |                              |
  */
@@ -56,7 +56,8 @@ export class Link {
     prepareWaitingClients(this.client);
     this.client.on('ready', () => void this.check());
     this.client.on('error', (error) => this.#fail(this.explain(error)));
-    this.client.on('close', () => this.isUp && this.#fail(this.#unreachable('the connection was closed')));
+    // A proxy with no Redis behind it hangs up without an error, even on the first attempt.
+    this.client.on('close', () => this.trouble ?? this.#fail(this.#unreachable('the connection was closed')));
   }
 
   get isUp(): boolean {
