@@ -174,9 +174,9 @@ export class Foreman {
     this.active++;
     if (job.target === undefined) room.load++;
     if (signal) job.stopListening = onAbort(signal, () => this.#canceller.cancel(job, signal.reason, 'cancelled'));
+    if (this.settings.recordTiming) job.submittedAt = now();
     dispatcher.add(job);
     // From here on a thread may be at work already, so the rest adds nothing to a round trip.
-    if (this.settings.recordTiming) job.submittedAt = now();
     if (room.load > this.crew.places) this.crew.grow();
     if (job.stage === Stage.Queued && job.parcel?.transfers.length) this.#seal(job);
     room.update();

@@ -129,4 +129,12 @@ describe("a pool's figures", () => {
     expect(pool.utilization * pool.duration).toBeGreaterThanOrEqual(2 * runTime.mean);
     expect(pool.utilization).toBeLessThan(1);
   });
+
+  it('count a wait from the call, though the thread may start the job before the call returns', async () => {
+    for (let round = 0; round < 1000; round++) {
+      pool.histogram.resetWaitTime();
+      await pool.run(round);
+      expect(pool.histogram.waitTime.max).toBeGreaterThan(0);
+    }
+  });
 });
