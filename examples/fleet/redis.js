@@ -10,7 +10,7 @@ export function hasRedisServer() {
   return !spawnSync('redis-server', ['--version']).error;
 }
 
-export async function freePort() {
+async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address();
@@ -20,7 +20,7 @@ export async function freePort() {
 
 /** `settings` are as in redis.conf. After `kill()`, `start()` brings it back on the same port and files. */
 export async function startRedis(settings = {}) {
-  const [port, dir] = [await freePort(), mkdtempSync(join(tmpdir(), 'polyrhythm-redis-'))];
+  const [port, dir] = [settings.port ?? (await freePort()), mkdtempSync(join(tmpdir(), 'polyrhythm-redis-'))];
   const all = Object.entries({ port, dir, bind: '127.0.0.1', save: '', ...settings });
   const killNow = () => redis.process.kill('SIGKILL');
   const redis = {

@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { Fleet } from 'polyrhythm/fleet';
 import { afterEach, expect, test, vi } from 'vitest';
-import { freePort } from '../../examples/fleet/redis.js';
 import { parseConnection } from '../../src/fleet/redis/connection.js';
 import { errorWith } from '../support/errors.js';
 import { folderWith } from '../support/files.js';
+import { ownPort } from '../support/ports.js';
 import { projectRoot, runProgram } from '../support/program.js';
 import { describeWith } from '../support/tools.js';
 import { relayTo } from './relay.js';
@@ -48,13 +48,13 @@ test('without bullmq the import works, and the error says what to install', asyn
   const cwd = folderWith({});
   for (const part of ['dist', 'package.json']) cpSync(join(projectRoot, part), join(cwd, part), { recursive: true });
   const source = `import { Fleet } from 'polyrhythm/fleet';
-    try { new Fleet({ name: 'a', connection: { port: ${await freePort()} } }) } catch (e) { console.log(e.code, e.message) }`;
+    try { new Fleet({ name: 'a', connection: { port: ${await ownPort()} } }) } catch (e) { console.log(e.code, e.message) }`;
   const { stdout } = await runProgram(source, { cwd, env: { NODE_PATH: '' } });
   expect(stdout).toMatch(/^ERR_MISSING_PEER .*npm install bullmq ioredis/);
 });
 
 test('with Redis out of reach and no listener there is one warning, local tasks go on, and close() ends it', async () => {
-  const port = await freePort();
+  const port = await ownPort();
   const { code, stdout, stderr } = await runProgram(`
     import { Scheduler } from 'polyrhythm';
     import { Fleet } from 'polyrhythm/fleet';
@@ -139,7 +139,7 @@ describeWith('redis-server', "a fleet's connection", () => {
 });
 
 test('bad options are refused before anything connects', async () => {
-  const connection = { host: '127.0.0.1', port: await freePort() };
+  const connection = { host: '127.0.0.1', port: await ownPort() };
   const make = (options) => () => new Fleet({ name: 'a', connection, ...options });
   expect(() => new Fleet()).toThrow(errorWith('ERR_INVALID_OPTION', 'name'));
   expect(make({ conection: 1 })).toThrow(errorWith('ERR_INVALID_OPTION', 'Did you mean "connection"'));
@@ -164,7 +164,7 @@ test('bad options are refused before anything connects', async () => {
 
 test('a cron task needs a timeZone where that of the process has no name, as no other node could read it', async () => {
   const source = `import { Fleet } from 'polyrhythm/fleet';
-    const fleet = new Fleet({ name: 'a', connection: { host: '127.0.0.1', port: ${await freePort()} } });
+    const fleet = new Fleet({ name: 'a', connection: { host: '127.0.0.1', port: ${await ownPort()} } });
     await fleet.cron('a', '* * * * *', () => {}).catch((error) => console.log(error.code, error.message));
     await fleet.close();`;
   const { stdout } = await runProgram(source, { env: { TZ: 'Nowhere' } });

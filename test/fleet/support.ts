@@ -3,10 +3,11 @@ import { Redis } from 'ioredis';
 import { Fleet } from 'polyrhythm/fleet';
 import { expect, onTestFinished } from 'vitest';
 import { startRedis } from '../../examples/fleet/redis.js';
+import { ownPort } from '../support/ports.js';
 
 /** A server for this test alone. `node()` makes a node of a fleet on it, and `client()` a plain connection. */
 export async function ownRedis(settings = {}) {
-  const redis = await startRedis({ hz: 200, ...settings });
+  const redis = await startRedis({ port: await ownPort(), hz: 200, ...settings });
   onTestFinished(() => redis.stop());
   const connection = { host: '127.0.0.1', port: redis.port, password: settings.requirepass };
   return Object.assign(redis, {
