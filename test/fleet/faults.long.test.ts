@@ -72,6 +72,7 @@ describeWith('redis-server', 'a fleet under faults', () => {
     const fleet = new Processes(await ownRedis(), { periodMs: 50, lease: '1m' });
     const [, ...skewed] = await Promise.all([0, 1500, -1500].map((skewMs) => fleet.add({ skewMs })));
     await fleet.log.untilRuns(8);
+    await until(() => fleet.all('error').length >= 2);
     await fleet.close();
     fleet.log.expectEachOnce(50);
     expect(fleet.all('start').filter(({ wall, time }) => wall < time)).toEqual([]);

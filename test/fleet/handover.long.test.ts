@@ -101,25 +101,29 @@ describeWith('redis-server', 'a job that changes hands', () => {
 });
 
 describeWith('redis-server', 'a task that another node has changed', () => {
-  async function changedBy(change) {
+  /** Resolves when the node has found out that the task's schedule is now `schedule`. */
+  async function changedBy(change, schedule) {
     const redis = await ownRedis();
     const [fleet, other, client] = [redis.node({ lease: 100 }), redis.node(), redis.client()];
-    await fleet.every('task', '3000d', () => {});
+    const task = await fleet.every('task', '3000d', () => {});
     await change(other);
     await other.close();
-    await untilAudited(client);
+    await until(() => task.seen?.schedule === schedule);
     return { fleet, client };
   }
 
   test('stays removed when Redis loses its data', async () => {
-    const { fleet, client } = await changedBy((other) => other.remove('task'));
+    const { fleet, client } = await changedBy((other) => other.remove('task'), undefined);
     await client.flushall();
     await untilAudited(client);
     expect(await fleet.list()).toEqual([]);
   });
 
   test('comes back with its new schedule when Redis loses its data', async () => {
-    const { fleet, client } = await changedBy((other) => other.every('task', '2000d', () => {}));
+    const { fleet, client } = await changedBy(
+      (other) => other.every('task', '2000d', () => {}),
+      'every 172800000000/1 0',
+    );
     await client.flushall();
     await until(async () => (await fleet.list()).length > 0);
     expect(await schedulesIn(fleet)).toEqual(['every 172800000000/1 0']);
@@ -127,10 +131,12 @@ describeWith('redis-server', 'a task that another node has changed', () => {
 
   test('misses none of the ticks of the time for which it was removed', async () => {
     const [redis, log] = [await ownRedis(), new Log()];
-    const [fleet, other] = [redis.node(), redis.node()];
+    const [fleet, other, client] = [redis.node(), redis.node(), redis.client()];
     const add = () => fleet.every('task', 20, log.run, { onMiss: log.onMiss, replace: true });
     await add();
     await other.remove('task');
+    // A tick that was due already may still run.
+    await until(async () => (await client.keys('polyrhythm:{test}:repeat:task:*')).length === 0);
     await sleep(200);
     const addedAt = Date.now();
     await add();
@@ -142,7 +148,7 @@ describeWith('redis-server', 'a task that another node has changed', () => {
     ['every 172800000000/1 0', ['every 172800000000/1 0']],
     ['removed', []],
   ])('becomes %j though that node died halfway', async (announced, schedules) => {
-    const { fleet, client } = await changedBy(() => {});
+    const { fleet, client } = await changedBy(() => {}, 'every 259200000000/1 0');
     await client.set(keyOf('task'), announced);
     await until(async () => (await schedulesIn(fleet))[0] === schedules[0]);
     expect(await schedulesIn(fleet)).toEqual(schedules);

@@ -119,7 +119,9 @@ describe('a timeout', () => {
     const releasedAt = performance.now();
     await release();
     expect(await job).toEqual(errorWith('ERR_TIMEOUT'));
-    expect([gate.starts(), performance.now() - releasedAt >= 20]).toEqual([1, true]);
+    expect(performance.now() - releasedAt).toBeGreaterThanOrEqual(20);
+    await gate.reached();
+    expect(gate.starts()).toBe(1);
   });
 
   it('of 30 days is honoured', async () => {
