@@ -3,9 +3,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Fleet } from 'polyrhythm/fleet';
 
 const name = process.argv[2];
-const tell = (text, attempt) => process.connected && process.send({ line: `node ${name}: ${text}`, attempt });
+// The callback takes the error if the parent has stopped listening.
+const tell = (text, attempt) => process.send?.({ line: `node ${name}: ${text}`, attempt }, () => {});
 
 const fleet = new Fleet({ name: 'billing', lease: '400ms' });
+fleet.on('error', (error) => tell(error.message));
 await fleet.every(
   'rollup',
   '200ms',
