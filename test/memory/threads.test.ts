@@ -89,11 +89,13 @@ test('a thread that started before the library was loaded shares objects both wa
       const { attach, Channel } = await import('polyrhythm/sync');
       const own = new Channel();
       attach(handle).trySend('first');
-      parentPort.postMessage(own.handle);
+      const path = process.platform === 'linux' && '/proc/' + require('node:fs').readlinkSync('/proc/thread-self');
+      parentPort.postMessage({ handle: own.handle, path });
       setTimeout(() => own.trySend('second'), 50);
     });`;
   const outcome = await runProgram(`
     import { once } from 'node:events';
+    import { existsSync } from 'node:fs';
     import { Worker } from 'node:worker_threads';
     const worker = new Worker(${JSON.stringify(worker)}, { eval: true, execArgv: [] });
     const exited = once(worker, 'exit');
@@ -101,10 +103,12 @@ test('a thread that started before the library was loaded shares objects both wa
     const { attach, Channel, selectSync } = await import('polyrhythm/sync');
     const ours = new Channel({ senders: 1 });
     worker.postMessage(ours.handle);
-    const theirs = attach((await once(worker, 'message'))[0]);
-    console.log(ours.receiveSync(), selectSync([ours, theirs]).value);
+    const [{ handle, path }] = await once(worker, 'message');
+    console.log(ours.receiveSync(), selectSync([ours, attach(handle)]).value);
     await exited;
-    console.log(process.platform !== 'linux' || ours.trySend('third'));`);
+    // The kernel may list a thread for a moment after it has been joined.
+    while (path && existsSync(path)) await new Promise(setImmediate);
+    console.log(!path || ours.trySend('third'));`);
   expect(outcome).toMatchObject({ code: 0, stdout: 'first second\ntrue\n' });
 });
 

@@ -158,8 +158,11 @@ test('finished jobs, scopes and waits are garbage while their parent lives', asy
       await cancelled.cancel();
       await root.join({ timeout: '1h' });
     })();
-    await sleep(5);
-    gc();
+    // A wait that was called off holds its async context until the event loop has heard of that.
+    for (let turn = 0; turn < 20 && refs.some(([, ref]) => ref.deref()); turn++) {
+      await new Promise(setImmediate);
+      gc();
+    }
     console.log(refs.length, refs.filter(([, ref]) => ref.deref()).map(([name]) => name));
     await scheduler.stop();`,
     { flags: ['--expose-gc'] },

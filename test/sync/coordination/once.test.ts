@@ -36,12 +36,14 @@ describe('a Once', () => {
 
   it("limits the wait for another thread's run", async () => {
     const once = new Once();
-    await remotes[0].run(({ once, kept }) => void once.run(() => new Promise((end) => (kept.end = end))), { once });
+    const begin = ({ once, kept }) =>
+      new Promise((begun) => once.run(() => new Promise((end) => begun(void (kept.end = end)))));
+    await remotes[0].run(begin, { once });
     expect([once.tryRun(fail), once.done]).toEqual([undefined, false]);
     expect(() => once.runSync(fail, { timeout: 1 })).toThrow(errorWith('ERR_TIMEOUT', 'runSync()'));
     await expect(once.run(fail, { signal: AbortSignal.timeout(1) })).rejects.toMatchObject({ name: 'TimeoutError' });
     remotes[0].run(({ kept }) => kept.end());
-    expect(once.runSync(fail)).toBe(false);
+    expect(once.runSync(fail, { timeout: '30s' })).toBe(false);
   });
 
   it.each(DEATHS)('runs again, and says so, when the running thread ends by %s', async (death) => {
