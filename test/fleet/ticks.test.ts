@@ -15,7 +15,7 @@ async function pair(periodMs, callback, options = {}) {
   const nodes = [redis.node(), redis.node()];
   const run = (tick) => callback(tick, log.ticks.push(tick), log);
   await Promise.all(nodes.map((node) => node.every('task', periodMs, run, { onMiss: log.onMiss, ...options })));
-  return { log, nodes, close: () => Promise.all(nodes.map((node) => node.close())) };
+  return { redis, log, nodes, close: () => Promise.all(nodes.map((node) => node.close())) };
 }
 
 /** Runs a task, leaves it with no node for ten periods, and takes it up again. */
@@ -116,11 +116,15 @@ describeWith('redis-server', "a fleet's ticks", () => {
   });
 
   test("overlap: 'allow' starts each tick beside the runs that have not ended", async () => {
-    const { log, close } = await pair(30, (_tick, _run, { ticks }) => until(() => ticks.length >= 4), {
-      overlap: 'allow',
-    });
+    const options = { overlap: 'allow' };
+    const { redis, log, close } = await pair(30, (_tick, _run, { ticks }) => until(() => ticks.length >= 4), options);
     await log.untilRuns(4);
     await close();
+    // The slower node may have given back a tick that is older than the other's last.
+    const last = redis.node();
+    await last.every('task', 30, log.run, { ...options, onMiss: log.onMiss });
+    await log.untilRuns(4);
+    await last.close();
     log.expectEachOnce(30);
   });
 
